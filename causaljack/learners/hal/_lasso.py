@@ -1,0 +1,170 @@
+"""One lasso problem: fits on any weighting of its rows, and cross-validation of its penalty."""
+
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.exceptions import ConvergenceWarning
+
+from ...columns import Floats
+from ._design import lay_out, padded
+from ._terms import Basis
+from ._workspace import allocate, rows_for
+
+# How far a gradient may be from optimal, as a share of the penalty. Fits that only rank penalties need less.
+FIT_TOLERANCE = 1e-9
+CV_TOLERANCE = 1e-4
+MAX_STEPS = 200
+
+_RATIO = 1e-4 ** (1 / 99)  # From one penalty to the next: 100 of them span four decades.
+_STRETCH = 10  # Penalties tried between looks at the cross-validated loss.
+_USUAL_LENGTH, _MAX_LENGTH = 100, 200
+_CLEARLY_WORSE = 20  # In units of deviance, of which a useless term costs about one.
+
+
+class Path(NamedTuple):
+    coefs: Floats  # Penalties by terms, with the intercept first.
+    held_out_losses: Floats
+
+
+class CrossValidation(NamedTuple):
+    penalties: Floats
+    losses: Floats  # Mean squared error, or mean deviance.
+
+    @property
+    def best(self) -> float:
+        # The largest of the penalties that tie, up to rounding.
+        return float(self.penalties[np.argmax(self.losses <= self.losses.min() * (1 + 1e-10))])
+
+
+class Lasso:
+    """Minimises the weighted mean loss plus the penalty times the sum of the absolute coefficients.
+
+    The loss is half the squared error, or the negative log-likelihood of a logistic model. Rows are
+    left out by giving them no weight, so all fits share one design.
+    """
+
+    def __init__(self, basis: Basis, x: Floats, outcome: Floats, *, logistic: bool) -> None:
+        self.basis, self.outcome, self.logistic = basis, outcome, logistic
+        self._design = lay_out(basis, x)
+        # The solver's tolerances suit an outcome near 0 with a spread near 1.
+        self._centre = 0.0 if logistic else float(outcome.mean())
+        self._spread = 1.0 if logistic or np.ptp(outcome) == 0 else float(outcome.std())
+        self._scaled_outcome = padded((outcome - self._centre) / self._spread)
+        self._capacity = 64
+
+    def column_sums(self, values: Floats) -> Floats:
+        """For each term, the sum over the rows of the term times ``values``."""
+        from ._newton import column_sums  # Loads Numba.
+
+        totals = np.empty(len(self.basis) + 1)
+        column_sums(self._design, padded(values), np.empty(len(self._design.starts) - 1), totals)
+        return totals[1:]
+
+    def largest_penalty(self, weights: Floats) -> float:
+        """The least penalty at which no term is selected, or 1 if none is at any penalty."""
+        if np.ptp(self.outcome[weights > 0]) == 0:
+            return 1.0
+        residuals = weights * (self.outcome - np.average(self.outcome, weights=weights)) / weights.sum()
+        return float(np.abs(self.column_sums(residuals)).max(initial=0.0)) or 1.0
+
+    def _intercept_only(self, weights: Floats) -> Floats:
+        coefs = np.zeros(len(self.basis) + 1)
+        coefs[0] = np.average(self.outcome, weights=weights)
+        if self.logistic:
+            share = np.clip(coefs[0], 1e-15, 1 - 1e-15)
+            coefs[0] = np.log(share / (1 - share))
+        return coefs
+
+    def fit(self, weights: Floats, penalty: float, start: Floats | None = None) -> Floats:
+        """The intercept and coefficients at one penalty, reached from ``start`` or else down a short path."""
+        if start is None:
+            largest = self.largest_penalty(weights)
+            approach = largest * 0.7 ** np.arange(np.log(penalty / largest) / np.log(0.7)).clip(0)
+            start = self.path(weights, np.r_[approach, penalty]).coefs[-1]
+        return np.asarray(self.path(weights, np.array([penalty]), start, tolerance=FIT_TOLERANCE).coefs[0])
+
+    def path(
+        self,
+        weights: Floats,
+        penalties: Floats,
+        start: Floats | None = None,
+        held_out: Floats | None = None,
+        tolerance: float = CV_TOLERANCE,
+    ) -> Path:
+        """Fits at falling penalties, each with its total loss under the weights ``held_out``."""
+        from ._newton import follow_path  # Loads Numba.
+
+        start = (self._intercept_only(weights) if start is None else start) / self._spread
+        start[0] -= self._centre / self._spread
+        rows = rows_for(self._scaled_outcome, padded(weights))
+        held_out = np.empty(0) if held_out is None else held_out
+        coefs = np.zeros((len(penalties), len(start)))
+        losses, violations = np.empty((2, len(penalties)))
+        done, capacity = 0, max(self._capacity, 2 * int(np.count_nonzero(start)))
+        while done < len(penalties):
+            self._capacity = capacity
+            # fmt: off
+            done += follow_path(
+                self._design, rows, *allocate(self._design, min(capacity, len(start))), self.logistic,
+                held_out, penalties[done:] / self._spread, tolerance, MAX_STEPS,
+                coefs[done - 1] if done else start, coefs[done:], losses[done:], violations[done:],
+            )
+            # fmt: on
+            capacity *= 2
+        if not (violations <= 1).all():
+            warnings.warn(
+                "The HAL solver stopped before meeting its optimality conditions, so the fit may be inexact. "
+                "Use a larger penalty, fewer knots or a lower smoothness, and keep standardize=True.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        coefs *= self._spread
+        coefs[:, 0] += self._centre
+        return Path(coefs, losses * self._spread**2)
+
+    def cross_validate(
+        self,
+        weights: Floats,
+        splits: Sequence[tuple[Floats, Floats]],
+        *,
+        penalties: Floats | None = None,
+        n_jobs: int | None = None,
+    ) -> CrossValidation:
+        """The held-out loss along a path. A split is the weights of its training and its held-out rows.
+
+        Unless ``penalties`` are given, the path goes on for as long as the loss may still fall.
+        """
+        if penalties is None:
+            penalties = self.largest_penalty(weights) * _RATIO ** np.arange(_MAX_LENGTH)
+            stretches = np.split(penalties, _MAX_LENGTH // _STRETCH)
+        else:
+            stretches = [penalties]
+        training, held_out = zip(*splits, strict=True)
+        held_out_weight = sum(fold.sum() for fold in held_out)
+        starts: Sequence[Floats | None] = [None] * len(splits)
+        losses = np.empty(0)
+        workers = effective_n_jobs(n_jobs)
+        with ThreadPoolExecutor(workers) as threads:
+            for stretch in stretches:
+                run = map if workers == 1 else threads.map
+                paths = list(run(self.path, training, repeat(stretch), starts, held_out))
+                starts = [path.coefs[-1] for path in paths]
+                losses = np.r_[losses, 2 * sum(path.held_out_losses for path in paths) / held_out_weight]
+                if self._is_past_minimum(losses, int(np.count_nonzero(weights))):
+                    break
+        return CrossValidation(penalties[: len(losses)], losses)
+
+    def _is_past_minimum(self, losses: Floats, n_rows: int) -> bool:
+        least = losses.min()
+        is_long = len(losses) >= _USUAL_LENGTH
+        if least <= 1e-6 * losses[0] or (is_long and np.ptp(losses[-_STRETCH:]) <= 1e-6 * least):
+            return True  # The fit is exact, or the penalty has stopped mattering.
+        if np.argmin(losses) >= len(losses) - _STRETCH:
+            return False
+        excess = n_rows * (losses[-1] - least) / (1.0 if self.logistic else least)
+        return is_long or bool(excess > _CLEARLY_WORSE)

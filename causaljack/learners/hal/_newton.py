@@ -1,0 +1,185 @@
+"""The lasso along a path of penalties, by proximal Newton steps on a working set.
+
+The Hessian is kept from step to step and from penalty to penalty, and renewed only when progress
+slows. For squared error it is the Gram matrix, never needs renewing, and each step is exact. A
+fit ends when the true gradient meets the optimality conditions for every term of the basis.
+"""
+
+from ...columns import Floats
+from ._active_set import minimise_model
+from ._compile import entry_point, kernel
+from ._design import CHUNK, Design
+from ._passes import evaluate, extend_hessian, load_term, score_all_terms
+from ._workspace import ActiveSet, Rows, Scores, WorkingSet
+
+_SLOW = 0.25  # A step that leaves more than this share of the violation calls for a new Hessian.
+_NEAR = 0.95  # A term at zero keeps its slot while its score is this near the penalty.
+_FULL = -1
+
+
+@entry_point
+def column_sums(design: Design, values: Floats, sums: Floats, totals: Floats) -> None:
+    score_all_terms(design, values, sums, totals)
+
+
+@kernel
+def _violation(work: WorkingSet, size: int, penalty: float, tolerance: float) -> float:
+    """The worst breach of the optimality conditions in the working set, in multiples of what is allowed."""
+    worst = 0.0
+    for slot in range(size):
+        coef, gradient, norm = work.coef[slot], work.gradient[slot], work.norms[slot]
+        pull = penalty if slot else 0.0
+        breach = abs(gradient) - pull if coef == 0.0 else abs(gradient + (pull if coef > 0.0 else -pull))
+        # Relative to the penalty, unless the term is small beside it or rounding errors are large.
+        allowed = tolerance * (penalty if penalty < norm else norm) + 1e-13 * norm
+        if not breach <= worst * allowed:
+            worst = breach / allowed
+    return worst
+
+
+@kernel
+def _l1_norm(coef: Floats, size: int) -> float:
+    total = 0.0
+    for slot in range(1, size):
+        total += abs(coef[slot])
+    return total
+
+
+@kernel
+def _admit(work: WorkingSet, scores: Scores, values: Floats, size: int, threshold: float) -> int:
+    """Give slots to the waiting terms whose values most exceed the threshold. Returns the new size."""
+    candidates, count = scores.candidates, 0
+    for term in range(len(values)):
+        if scores.waiting[term] * abs(values[term]) > threshold:
+            candidates[count] = term
+            count += 1
+    most = 8 + size // 4
+    for _ in range(count if count < most else most):
+        if size == len(work.terms):
+            return _FULL
+        best, highest = 0, 0.0
+        for position in range(count):
+            term = candidates[position]
+            if scores.waiting[term] * abs(values[term]) > highest * (1.0 + 1e-10):
+                best, highest = term, abs(values[term])
+        work.terms[size] = best
+        scores.waiting[best] = 0.0
+        size += 1
+    return size
+
+
+@kernel
+def _dismiss(work: WorkingSet, active: ActiveSet, slot: int, last: int, n_free: int) -> None:
+    """Move the last slot's term into the slot of one that is leaving."""
+    work.terms[slot], work.norms[slot] = work.terms[last], work.norms[last]
+    work.coef[slot], work.gradient[slot] = work.coef[last], work.gradient[last]
+    active.signs[slot] = active.signs[last]
+    for position in range(n_free):
+        if active.slots[position] == last:
+            active.slots[position] = slot
+    for chunk in range(len(work.values)):
+        for row in range(CHUNK):
+            work.values[chunk, slot, row] = work.values[chunk, last, row]
+    for other in range(last):
+        work.hessian[slot, other] = work.hessian[other, slot] = work.hessian[last, other]
+    work.hessian[slot, slot] = work.hessian[last, last]
+
+
+@entry_point
+def follow_path(
+    design: Design,
+    rows: Rows,
+    work: WorkingSet,
+    active: ActiveSet,
+    scores: Scores,
+    logistic: bool,
+    held_out: Floats,
+    penalties: Floats,
+    tolerance: float,
+    max_steps: int,
+    start: Floats,
+    coefs: Floats,
+    held_out_losses: Floats,
+    violations: Floats,
+) -> int:
+    """Fit at each penalty in turn, from the coefficients ``start``, and fill in the last three arrays.
+
+    Returns how many fits were made, which is fewer than asked if the working set ran out of slots.
+    """
+    size = 0
+    for term in range(len(start)):
+        scores.waiting[term] = 1.0
+        if term == 0 or start[term] != 0.0:
+            work.terms[size], work.coef[size], scores.waiting[term] = term, start[term], 0.0
+            load_term(design, rows, work, size)
+            size += 1
+    loss = evaluate(rows, work, size, logistic)
+    score_all_terms(design, rows.residuals, scores.sums, scores.current)
+    # Slots with their Hessian filled in, and slots in its factor. Computed, since Numba would compile
+    # each kernel a second time for a literal 0.
+    known = n_free = size - size
+
+    for index in range(len(penalties)):
+        penalty = penalties[index]
+        # Scores move nearly in a line along the path, which tells which terms are about to enter.
+        for term in range(len(start)):
+            score = scores.current[term]
+            scores.forecast[term] = score + 0.9 * (score - scores.last[term]) if index else score
+            scores.last[term] = score
+        for slot in range(size - 1, 0, -1):
+            term = work.terms[slot]
+            if known == size and active.signs[slot] == 0.0 and abs(scores.forecast[term]) < _NEAR * penalty:
+                scores.waiting[term] = 1.0
+                known = size = size - 1
+                _dismiss(work, active, slot, size, n_free)
+        grown = _admit(work, scores, scores.forecast, size, penalty)
+
+        violation = before = 1e300
+        for _ in range(max_steps):
+            if grown == _FULL:
+                return index
+            for slot in range(size, grown):
+                work.coef[slot] = active.signs[slot] = 0.0
+                load_term(design, rows, work, slot)
+            size = grown
+            violation = _violation(work, size, penalty, tolerance)
+            if violation <= 1.0:
+                score_all_terms(design, rows.residuals, scores.sums, scores.current)
+                grown = _admit(work, scores, scores.current, size, penalty * (1.0 + tolerance))
+                if grown == size:
+                    break
+                violation = before = 1e300
+                continue
+            if logistic and violation > _SLOW * before:
+                known = n_free = 0
+            before = violation
+            if known < size:
+                extend_hessian(rows, work, known, size)
+                known = size
+
+            objective = loss + penalty * _l1_norm(work.coef, size)
+            n_free = minimise_model(work, active, size, n_free, penalty)
+            for _ in range(60):
+                loss = evaluate(rows, work, size, logistic)
+                if loss + penalty * _l1_norm(work.coef, size) <= objective + 1e-12:
+                    break
+                for slot in range(size):
+                    work.coef[slot] = 0.5 * (work.coef[slot] + work.previous[slot])
+                known = n_free = 0
+
+        for slot in range(size):
+            coefs[index, work.terms[slot]] = work.coef[slot]
+        violations[index] = violation
+        held_out_losses[index] = _held_out_loss(rows.losses, held_out, logistic)
+    return len(penalties)
+
+
+@kernel
+def _held_out_loss(losses: Floats, weights: Floats, logistic: bool) -> float:
+    # As if probabilities were kept within 1e-5 of 0 and 1, so that one row cannot decide the choice.
+    least, most = (1.00000500003e-5, 11.5129254649702) if logistic else (0.0, 1e300)
+    total = 0.0
+    for row in range(len(weights)):
+        loss = losses[row]
+        total += weights[row] * (least if loss < least else most if loss > most else loss)
+    return total

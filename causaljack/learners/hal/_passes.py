@@ -1,0 +1,149 @@
+"""The solver's passes over the rows. Plain loops, which compile fast and vectorise."""
+
+from ...columns import Floats
+from ._compile import kernel
+from ._design import CHUNK, Design
+from ._terms import ABSENT
+from ._workspace import Rows, WorkingSet
+
+
+@kernel
+def score_all_terms(design: Design, residuals: Floats, sums: Floats, scores: Floats) -> None:
+    """Xᵀr for the whole basis, by the binned sums that ``_design`` describes."""
+    for cell in range(len(sums)):
+        rows = design.rows[design.starts[cell] : design.starts[cell + 1]]
+        powers = design.powers[design.starts[cell] : design.starts[cell + 1]]
+        total = 0.0
+        for entry in range(len(rows)):
+            total += powers[entry] * residuals[rows[entry]]
+        sums[cell] = total
+    for step in range(len(design.shifts)):
+        sums[design.targets[step]] += design.shifts[step] * sums[design.sources[step]]
+    for term in range(len(scores)):
+        scores[term] = design.heights[term] * sums[design.outputs[term]]
+
+
+@kernel
+def load_term(design: Design, rows: Rows, work: WorkingSet, slot: int) -> None:
+    """Compute a slot's term at every row, with its norm and its gradient."""
+    term = work.terms[slot]
+    square = gradient = 0.0
+    for chunk in range(len(work.values)):
+        values, start = work.values[chunk, slot], chunk * CHUNK
+        height = design.heights[term]
+        for row in range(CHUNK):
+            values[row] = height
+        for factor in range(design.columns.shape[1]):
+            if design.columns[term, factor] != ABSENT:
+                x = design.x[design.columns[term, factor]]
+                knot, order = design.knots[term, factor], design.orders[term, factor]
+                for row in range(CHUNK):
+                    distance = x[start + row] - knot
+                    power = (distance if order > 0 else 1.0) * (distance if order > 1 else 1.0)
+                    values[row] *= power if distance >= 0.0 else 0.0
+        for row in range(CHUNK):
+            square += rows.weights[start + row] * values[row] * values[row]
+            gradient += rows.residuals[start + row] * values[row]
+    work.norms[slot] = square**0.5
+    work.gradient[slot] = gradient
+
+
+@kernel
+def _logistic_loss(
+    predictor: Floats, outcome: Floats, residuals: Floats, curvature: Floats, losses: Floats
+) -> None:
+    """The loss and two derivatives, unweighted. Series replace exp and log, whose calls do not vectorise."""
+    for row in range(CHUNK):
+        size = abs(predictor[row])
+        small = (size if size < 40.0 else 40.0) / -128.0
+        odds = 1.0
+        for power in range(13, 0, -1):
+            odds = 1.0 + odds * (small * (1.0 / power))
+        for _ in range(7):
+            odds *= odds
+        curvature[row] = odds
+    for row in range(CHUNK):
+        odds = curvature[row]  # exp(-|predictor|)
+        ratio = odds / (2.0 + odds)
+        series = 0.0
+        for power in range(27, 0, -2):
+            series = series * (ratio * ratio) + 2.0 / power
+        losses[row] = ratio * series + predictor[row] * ((predictor[row] > 0.0) - outcome[row])
+    for row in range(CHUNK):
+        likelier = 1.0 / (1.0 + curvature[row])
+        rarer = curvature[row] * likelier
+        residuals[row] = (likelier if predictor[row] > 0.0 else rarer) - outcome[row]
+        curvature[row] = likelier * rarer
+
+
+@kernel
+def evaluate(rows: Rows, work: WorkingSet, size: int, logistic: bool) -> float:
+    """The mean loss at the current coefficients. Updates the rows and the working set's gradient."""
+    loss = 0.0
+    for slot in range(size):
+        work.gradient[slot] = 0.0
+    for chunk in range(len(work.values)):
+        span = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
+        values, outcome, weights = work.values[chunk], rows.outcome[span], rows.weights[span]
+        predictor, residuals = rows.predictor[span], rows.residuals[span]
+        curvature, losses = rows.curvature[span], rows.losses[span]
+        for row in range(CHUNK):
+            predictor[row] = 0.0
+        for slot in range(size):
+            coef = work.coef[slot]
+            if coef != 0.0:
+                for row in range(CHUNK):
+                    predictor[row] += coef * values[slot, row]
+        if logistic:
+            _logistic_loss(predictor, outcome, residuals, curvature, losses)
+        else:
+            for row in range(CHUNK):
+                residuals[row] = predictor[row] - outcome[row]
+                curvature[row] = 1.0
+                losses[row] = 0.5 * residuals[row] * residuals[row]
+        for row in range(CHUNK):
+            residuals[row] *= weights[row]
+            loss += weights[row] * losses[row]
+        for slot in range(size):
+            total = 0.0
+            for row in range(CHUNK):
+                total += values[slot, row] * residuals[row]
+            work.gradient[slot] += total
+    return loss
+
+
+@kernel
+def extend_hessian(rows: Rows, work: WorkingSet, known: int, size: int) -> None:
+    """Fill in the Hessian for the slots from ``known`` on. Starting from 0 also renews the curvature."""
+    hessian, weighted = work.hessian, work.weighted
+    if known == 0:
+        for row in range(len(work.frozen)):
+            work.frozen[row] = rows.weights[row] * rows.curvature[row]
+    for slot in range(known, size):
+        for other in range(size):
+            hessian[slot, other] = 0.0
+    for chunk in range(len(work.values)):
+        values, start = work.values[chunk], chunk * CHUNK
+        # Four slots at a time, so that each value loaded is used four times.
+        for first in range(known, size, 4):
+            count = 4 if first + 4 < size else size - first
+            for lane in range(4):
+                source = values[first + lane if lane < count else first]
+                for row in range(CHUNK):
+                    weighted[lane, row] = work.frozen[start + row] * source[row]
+            for other in range(first + count):
+                a = b = c = d = 0.0
+                for row in range(CHUNK):
+                    value = values[other, row]
+                    a += value * weighted[0, row]
+                    b += value * weighted[1, row]
+                    c += value * weighted[2, row]
+                    d += value * weighted[3, row]
+                totals = (a, b, c, d)
+                for lane in range(count):
+                    hessian[first + lane, other] += totals[lane]
+    for slot in range(known, size):
+        for other in range(slot):
+            hessian[other, slot] = hessian[slot, other]
+        # Damps the step when terms are collinear. The point that steps converge to is unchanged.
+        hessian[slot, slot] += 1e-12 * hessian[slot, slot] + 1e-16 * work.norms[slot] * work.norms[slot]
