@@ -21,7 +21,7 @@ from ...columns import Codes, Floats, Table, as_frame, check_choice, check_count
 from ._basis import column_scales, knot_counts, quantile_knots
 from ._inputs import Coding
 from ._lasso import Lasso
-from ._setup import Splits, check_penalty, hal_basis, random_splits, undersmoothing
+from ._setup import Splits, check_penalty, check_smoothness, hal_basis, random_splits, undersmoothing
 from ._terms import Fit
 
 _PARAMETERS = """
@@ -96,8 +96,7 @@ class _HAL(BaseEstimator):  # type: ignore[misc]
         self, x: Floats, outcomes: Floats, sample_weight: Any, groups: Any, *, logistic: bool
     ) -> list[pd.DataFrame]:
         """Fit one lasso to each row of ``outcomes``. Returns their cross-validation tables."""
-        smoothness = check_count("smoothness", self.smoothness, at_least=0)
-        check_choice("smoothness", smoothness, [0, 1, 2])
+        check_smoothness(self.smoothness, [0, 1, 2])
         check_choice("standardize", self.standardize, [True, False])
         check_penalty(self.penalty)
         weights = _read_weights(sample_weight, len(x))
@@ -113,7 +112,7 @@ class _HAL(BaseEstimator):  # type: ignore[misc]
         )
         grids = [[quantile_knots(column, weights, count) for column in x.T] for count in counts]
         scales = column_scales(x, weights) if self.standardize else np.ones(x.shape[1])
-        basis = hal_basis(x, weights, grids, smoothness, scales)
+        basis = hal_basis(x, weights, grids, self.smoothness, scales)
 
         self.n_terms_ = len(basis)
         self._fits, self._penalties, tables = [], [], []

@@ -1,18 +1,23 @@
 """From checked arrays and options to a lasso, its tuning folds and its penalty."""
 
 from collections.abc import Sequence
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ...columns import Codes, Floats
+from ...columns import Codes, Floats, check_choice
 from ._basis import build_basis
 from ._lasso import Lasso
 from ._terms import Basis
 
 Splits = list[tuple[Floats, Floats]]
+
+
+def check_smoothness(smoothness: Any, choices: Sequence[int | str]) -> None:
+    is_whole = isinstance(smoothness, Integral) and not isinstance(smoothness, bool)
+    check_choice("smoothness", int(smoothness) if is_whole else smoothness, choices)
 
 
 def check_penalty(penalty: Any) -> None:

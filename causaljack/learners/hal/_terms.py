@@ -55,9 +55,9 @@ class Basis:
                 product *= spline(by_column[column], knot, order)
         return values.T
 
-    def batches(self, n_rows: int) -> Iterator[slice]:
+    def batches(self, n_rows: int, other_columns: int = 1) -> Iterator[slice]:
         """Runs of rows whose dense matrix is small."""
-        size = max(1, 2**21 // max(len(self), 1))
+        size = max(1, 2**19 // (len(self) + other_columns))
         return (slice(start, start + size) for start in range(0, n_rows, size))
 
 

@@ -1,0 +1,190 @@
+"""The public estimator: its options, its checks of the data, and the description of its curve."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..columns import (
+    Codes,
+    Floats,
+    Table,
+    as_frame,
+    as_names,
+    check_choice,
+    independent_columns,
+    read_features,
+    resolve_seed,
+)
+from ..inference import Chart, Component, Description, Estimator
+from ..inference._runner import steady_arithmetic
+from ..learners.hal._setup import check_penalty, check_smoothness
+from ._doses import default_grid, given_grid, histogram, support_flags
+from ._plug_in import DOSE
+from ._problem import CurveProblem, Regression, Sample
+from ._recipes import ENVELOPE, recipes
+
+
+class HALDoseResponse(Estimator):
+    """The mean outcome if everyone received a dose, for each dose of a grid.
+
+    A highly adaptive lasso (HAL) predicts the outcome from the dose and the covariates, and its
+    predictions at each dose are averaged over the rows.
+
+    Parameters
+    ----------
+    dose : column name
+        A numeric exposure.
+    outcome : column name
+        Numeric. If it is coded 0/1, the model is logistic and the curve is a risk.
+    covariates : list of column names
+        The confounders, of any type. The list may be empty.
+    doses : list of float, optional
+        The grid. By default, about 20 observed doses from the 5th to the 95th percentile.
+    smoothness : "adaptive", 0, 1 or 2, default "adaptive"
+        A number gives one HAL of steps, hinges or squared hinges; 1 is the paper's. ``"adaptive"``
+        allows both bends and jumps, and its default band is the envelope of two fits. That band's
+        coverage is known from simulation, not from a theorem.
+    penalty : "undersmooth", "cv" or float, default "undersmooth"
+        ``"undersmooth"`` is the cross-validated penalty divided by √log n.
+    knots : int or sequence of int, optional
+        As in `HALRegressor`.
+    max_degree : int, default 2
+        The most columns in one term, the dose included.
+    standardize : bool, default True
+        Measure each column in standard deviations, so that its units do not matter.
+    retune : bool, default False
+        Choose the penalty again without each jackknife fold. The knots are always chosen once.
+    weights : column name, optional
+        Sampling weights.
+    random_state : int or None, default 0
+        Seeds the ten folds that choose the penalty.
+    """
+
+    def __init__(
+        self,
+        *,
+        dose: Hashable,
+        outcome: Hashable,
+        covariates: Sequence[Hashable],
+        doses: ArrayLike | None = None,
+        smoothness: int | str = "adaptive",
+        penalty: str | float = "undersmooth",
+        knots: int | Sequence[int] | None = None,
+        max_degree: int = 2,
+        standardize: bool = True,
+        retune: bool = False,
+        weights: Hashable | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        self.dose = dose
+        self.outcome = outcome
+        self.covariates = covariates
+        self.doses = doses
+        self.smoothness = smoothness
+        self.penalty = penalty
+        self.knots = knots
+        self.max_degree = max_degree
+        self.standardize = standardize
+        self.retune = retune
+        self.weights = weights
+        self.random_state = random_state
+
+    def analytic_se(self, df: Any) -> "pd.Series[float]":
+        """Return the delta-method standard error, for comparison with the jackknife's.
+
+        It treats the selected terms as fixed, and includes the sampling of the covariates.
+
+        Parameters
+        ----------
+        df : pandas.DataFrame, polars.DataFrame or pyarrow.Table
+
+        Returns
+        -------
+        pandas.Series
+            NaN, with a warning, if the information matrix of the selected terms is singular.
+        """
+        with steady_arithmetic():
+            problem = self._prepare(as_frame(df), None)
+            return pd.Series(problem.analytic_se(), index=problem.description.index, name="se")
+
+    def _check_options(self) -> None:
+        check_smoothness(self.smoothness, ["adaptive", 0, 1, 2])
+        check_penalty(self.penalty)
+        check_choice("standardize", self.standardize, [True, False])
+        check_choice("retune", self.retune, [True, False])
+        if self.retune and not isinstance(self.penalty, str):
+            raise ValueError(
+                f"retune=True chooses the penalty in each refit, but penalty={self.penalty!r} fixes it. "
+                "Use penalty='cv' or 'undersmooth', or retune=False."
+            )
+
+    def _prepare(self, frame: pd.DataFrame, clusters: Codes | None) -> CurveProblem:
+        self._check_options()
+        seed, covariates = resolve_seed(self.random_state), as_names(self.covariates)
+        roles: dict[str, Any] = {
+            "dose": self.dose,
+            "outcome": self.outcome,
+            "covariates": covariates,
+            "weights": self.weights,
+        }
+        table = Table(frame, roles)
+        (dose, unit), outcome = table.durations(self.dose), table.numbers(self.outcome)
+        features = read_features(table, covariates)
+        weights = table.weights(self.weights)
+        weights = np.ones(table.rows) if weights is None else weights
+
+        used = weights > 0
+        x, outcome = np.asfortranarray(np.column_stack([dose, features.matrix])[used]), outcome[used]
+        for name, values in ((self.dose, x[:, DOSE]), (self.outcome, outcome)):
+            if np.ptp(values) == 0:
+                raise ValueError(
+                    f"{table.title(name)} is {values[0]:g} in every row used. A curve needs it to vary."
+                )
+        _refuse_determined_dose(x, table.title(self.dose))
+        binary = bool(np.isin(outcome, [0, 1]).all())
+        sample = Sample(x, outcome, weights[used], None if clusters is None else clusters[used], binary)
+
+        grid = default_grid(x[:, DOSE]) if self.doses is None else given_grid(self.doses)
+        chosen = recipes(x, sample.weights, self.smoothness, self.knots, self.max_degree, self.standardize)
+        flags = support_flags(grid, x[:, DOSE], table.title(self.dose))
+        regressions = [Regression(recipe, sample, self.penalty, seed) for recipe in chosen]
+
+        limits: dict[str, Any] = {"scale": "logit", "lowest": 0.0, "highest": 1.0} if binary else {}
+        description = Description(
+            index=pd.Index(grid, name="dose"),
+            components=[Component(null=math.nan, flag=flag, **limits) for flag in flags],
+            title=f"Dose-response of {self.outcome} to {self.dose}, by HAL",
+            shape="line",
+            axis_label=f"{self.dose} ({unit})" if unit else str(self.dose),
+            value_label=f"{'Risk of' if binary else 'Mean'} {self.outcome}",
+            bias_corrected=len(regressions) > 1,
+            construction=ENVELOPE if len(regressions) > 1 else "",
+            notes=features.notes(),
+            tables={"fits": _fits_table(regressions), "doses": histogram(x[:, DOSE], grid)},
+            charts={"doses": Chart("strip", "Rows")},
+        )
+        return CurveProblem(description, sample, used, grid, regressions, self.retune)
+
+
+def _refuse_determined_dose(x: Floats, title: str) -> None:
+    """The lasso would share the effect arbitrarily between the dose and its copy, and seem sure of it."""
+    centred = np.roll(x - x.mean(axis=0), -1, axis=1) / np.maximum(
+        np.ptp(np.roll(x, -1, axis=1), axis=0), 1e-300
+    )
+    if x.shape[1] < len(x) and not independent_columns(centred.T @ centred)[-1]:
+        raise ValueError(
+            f"{title} is a linear combination of the covariates, so its effect cannot be told from theirs. "
+            "Leave out the covariates that it is computed from."
+        )
+
+
+def _fits_table(regressions: list[Regression]) -> pd.DataFrame:
+    rows = [
+        (each.penalty, each.cv_penalty, len(each.recipe.basis), len(each.fit.coef)) for each in regressions
+    ]
+    index = pd.Index([each.recipe.name for each in regressions], name="fit")
+    return pd.DataFrame(rows, index=index, columns=["penalty", "cv_penalty", "terms", "selected"])
