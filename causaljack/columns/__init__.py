@@ -1,0 +1,25 @@
+"""The one layer that turns a dataframe into checked arrays. Everything works by row position."""
+
+from ._features import Features, dummy_columns, independent_columns, read_features
+from ._options import check_choice, check_count, check_fraction, resolve_seed
+from ._table import Table, as_frame, as_names, listed, nearest
+from ._types import Codes, Floats, Mask
+
+__all__ = [
+    "Codes",
+    "Features",
+    "Floats",
+    "Mask",
+    "Table",
+    "as_frame",
+    "as_names",
+    "check_choice",
+    "check_count",
+    "check_fraction",
+    "dummy_columns",
+    "independent_columns",
+    "listed",
+    "nearest",
+    "read_features",
+    "resolve_seed",
+]
