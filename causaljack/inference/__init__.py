@@ -1,0 +1,31 @@
+"""The V-fold jackknife for any estimator. Nothing here knows a particular one."""
+
+from ._critical import max_statistics, standardised_factor
+from ._description import Chart, Component, Description
+from ._jackknife import jackknife
+from ._partitions import Partition, random_partition, read_clusters
+from ._protocol import DEFAULT_FOLDS, Estimator, Problem, Replicates, Run
+from ._result import JackknifeResult, load
+from ._runner import Runner
+from ._storage import write_atomically
+
+__all__ = [
+    "DEFAULT_FOLDS",
+    "Chart",
+    "Component",
+    "Description",
+    "Estimator",
+    "JackknifeResult",
+    "Partition",
+    "Problem",
+    "Replicates",
+    "Run",
+    "Runner",
+    "jackknife",
+    "load",
+    "max_statistics",
+    "random_partition",
+    "read_clusters",
+    "standardised_factor",
+    "write_atomically",
+]

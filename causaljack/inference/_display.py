@@ -1,0 +1,98 @@
+"""Word a result for a terminal or a notebook."""
+
+import html
+import math
+import textwrap
+from typing import Any
+
+import pandas as pd
+
+from ._record import Record
+
+NO_SPREAD = "no spread"
+HIGH_BIAS = "bias >= SE"
+
+_MOST_ROWS = 24
+_MEANINGS = {
+    NO_SPREAD: "every fold gave the same value, so there is no interval to trust",
+    HIGH_BIAS: "the estimated bias is at least the standard error, so the interval may miss",
+}
+_METHODS = {
+    "refit": "refitted without each fold",
+    "reuse": "cross-fitted models reused",
+    "reuse_training": "cross-fitted models reused on their training rows",
+    "reuse_held_out": "cross-fitted models reused on held-out rows",
+}
+
+
+def flag(own: str, varies: bool, bias_ratio: float) -> str:
+    """Join the estimator's own doubt about a component to the jackknife's."""
+    if own == "reference":
+        return own
+    return "; ".join(filter(None, [own, NO_SPREAD * (not varies), HIGH_BIAS * bool(bias_ratio >= 1)]))
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
+def heading(record: Record, level: float) -> list[str]:
+    """Return the lines that say what was estimated, and how."""
+    repeats = len(record.fits[0].centres)
+    rows = f"{record.rows:,} rows" + (f" in {record.clusters:,} clusters" if record.clusters else "")
+    folds = f"{len(record.fold_labels)} folds" + (f", {repeats} repeats" if repeats > 1 else "")
+    return [
+        record.description.title,
+        f"{rows}; {folds}; method {record.method} ({_METHODS[record.method]})",
+        f"Level {percent(level)}; {record.dof} degrees of freedom; seed {record.seed}",
+    ]
+
+
+def footnotes(record: Record, table: pd.DataFrame) -> list[str]:
+    notes = list(record.description.notes)
+    if record.description.construction:
+        notes.append(f"Default limits: {record.description.construction}.")
+    if not record.has_bias:
+        notes.append("The bias estimate is unavailable under reuse; method 'refit' gives it.")
+    flags = " ".join(table["flag"])
+    return notes + [f"{name}: {meaning}." for name, meaning in _MEANINGS.items() if name in flags]
+
+
+def _number(value: float) -> str:
+    if math.isnan(value):
+        return ""
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.4g}" if value else "0"
+
+
+def _p_value(value: float) -> str:
+    return "" if math.isnan(value) else "<0.0001" if value < 1e-4 else f"{value:.4f}"
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """Round a summary to text, without its empty columns."""
+    formats: dict[str, Any] = {
+        "p_value": _p_value,
+        "bias_ratio": lambda value: "" if math.isnan(value) else f"{value:.2f}",
+        "flag": str,
+    }
+    text = pd.DataFrame({name: table[name].map(formats.get(name, _number)) for name in table.columns})
+    text = text.rename(index=lambda label: f"{label:.6g}" if isinstance(label, float) else label)
+    return text.loc[:, (text != "").any()]
+
+
+def as_text(record: Record, table: pd.DataFrame, level: float, most_rows: int | None = _MOST_ROWS) -> str:
+    body = readable(table).to_string(max_rows=most_rows, min_rows=most_rows and most_rows // 2)
+    notes = [textwrap.fill(note, 100, subsequent_indent="  ") for note in footnotes(record, table)]
+    parts = [heading(record, level), [line.rstrip() for line in body.splitlines()], notes]
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def as_html(record: Record, table: pd.DataFrame, level: float) -> str:
+    title, *details = map(html.escape, heading(record, level))
+    body = readable(table).to_html(max_rows=_MOST_ROWS, border=0)
+    notes = "<br>".join(map(html.escape, footnotes(record, table)))
+    # These classes stop a notebook from typesetting the dollar signs in a label.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b><br>{"<br>".join(details)}</p>'
+        f"{body}<p><small>{notes}</small></p></div>"
+    )

@@ -1,0 +1,86 @@
+"""Divide rows, or whole clusters of rows, into folds."""
+
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..columns import Codes, Table, listed
+
+_UNEVEN = 1.5  # largest fold over smallest
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Each row's fold, numbered from 0 in the sorted order of the folds' labels."""
+
+    codes: Codes
+    labels: list[Any]
+
+    @property
+    def count(self) -> int:
+        return len(self.labels)
+
+    def describe(self, fold: int) -> str:
+        kept = int((self.codes != fold).sum())
+        return f"without fold {self.labels[fold]!r} ({kept} of {len(self.codes)} rows kept)"
+
+
+def random_partition(rows: int, count: int, seed: int, clusters: Codes | None, repeat: int = 0) -> Partition:
+    """Deal rows or clusters to folds. It never looks at the data: that would hide variance."""
+    units = rows if clusters is None else int(clusters.max()) + 1
+    dealt = np.resize(np.arange(count, dtype=np.min_scalar_type(-count)), units)
+    np.random.default_rng([seed, repeat]).shuffle(dealt)
+    return Partition(dealt if clusters is None else dealt[clusters], list(range(count)))
+
+
+def given_partition(frame: pd.DataFrame, folds: Any, clusters: Codes | None) -> Partition:
+    """Read folds from a column, or from one label a row."""
+    codes, labels = _read_labels(frame, folds, "folds")
+    if len(labels) < 2:
+        raise ValueError(f"folds has only the label {listed(labels)}. The jackknife needs two or more folds.")
+    if clusters is not None:
+        split = int((pd.Series(codes).groupby(clusters).nunique() > 1).sum())
+        if split:
+            raise ValueError(
+                f"The given folds split {split} of {clusters.max() + 1} clusters. "
+                "Keep each cluster in one fold, or pass a number as folds."
+            )
+    return Partition(codes, labels)
+
+
+def read_clusters(frame: pd.DataFrame, cluster: Any) -> Codes | None:
+    """Return each row's cluster, numbered from 0 in order of appearance."""
+    if cluster is None:
+        return None
+    codes, labels = _read_labels(frame, cluster, "cluster")
+    if len(labels) < 2:
+        raise ValueError(
+            f"cluster has only the value {listed(labels)}. The jackknife needs two or more clusters."
+        )
+    return pd.factorize(codes)[0]  # so that renaming the clusters changes nothing
+
+
+def _read_labels(frame: pd.DataFrame, source: Any, option: str) -> tuple[Codes, list[Any]]:
+    names_column = isinstance(source, str) or not hasattr(source, "__len__")
+    if names_column or (isinstance(source, tuple) and isinstance(source, Hashable) and source in frame):
+        return Table(frame, {option: source}).levels(source)
+    if np.ndim(source) != 1 or len(source) != len(frame):
+        raise ValueError(
+            f"{option} needs a column name or one label for each of the {len(frame)} rows; "
+            f"got labels of shape {np.shape(source)}."
+        )
+    return Table(pd.Series(source).to_frame("labels"), {option: "labels"}).levels("labels")
+
+
+def warn_if_uneven(partitions: list[Partition]) -> None:
+    sizes = np.concatenate([np.bincount(partition.codes) for partition in partitions])
+    if sizes.max() > max(_UNEVEN * sizes.min(), sizes.min() + 1):
+        warnings.warn(
+            f"The folds are uneven, from {sizes.min()} to {sizes.max()} rows. The jackknife treats them "
+            "as equal, so its intervals may be off. Fewer folds would be more even.",
+            stacklevel=4,
+        )

@@ -1,0 +1,109 @@
+"""The contract between the jackknife and a native estimator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from ..columns import Codes, Floats, Mask, as_frame
+from ._description import Description
+from ._partitions import Partition
+from ._runner import Runner, steady_arithmetic
+
+DEFAULT_FOLDS = 20
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """One estimator's values on all rows, and without each fold."""
+
+    estimate: Floats  # component
+    centres: Floats  # repeat × component: each partition's own estimate, which cross-fitting varies
+    leave_out: Floats  # repeat × fold × component
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a problem hands back to the jackknife."""
+
+    description: Description
+    fits: list[Replicates]  # the estimate, then any companions whose bands widen the default band
+    method: str = "refit"
+    analytic_se: Floats | None = None  # where it comes for free
+
+
+class Problem(ABC):
+    """An estimator bound to checked arrays, with the work common to all folds done.
+
+    It is sent to workers by pickle, and `evaluate` may run in several threads at once.
+    """
+
+    description: Description
+    methods: Sequence[str] = ("auto", "refit")
+    partition_seed = 0  # a cross-fitted estimator's own seed, used unless the jackknife is given one
+
+    @abstractmethod
+    def evaluate(self, rows: Mask | None) -> Floats:
+        """Return the estimate on some rows, or on all for None.
+
+        The shape is (component,), or (fit, component) where there are companion fits.
+        """
+
+    def estimate(self) -> Floats:
+        with steady_arithmetic():
+            return np.asarray(np.atleast_2d(self.evaluate(None))[0])
+
+    def without_fold(self, partition: Partition, fold: int) -> Floats:
+        return self.evaluate(partition.codes != fold)
+
+    def replicate(self, partitions: Sequence[Partition], method: str, runner: Runner) -> Run:
+        """Leave out every fold of every partition. Override this to offer a shortcut."""
+        with steady_arithmetic():
+            full = np.atleast_2d(self.evaluate(None))
+        values = [
+            runner.map(partial(self.without_fold, partition), range(partition.count), partition.describe)
+            for partition in partitions
+        ]
+        leave_out = np.reshape(values, (len(partitions), partitions[0].count, *full.shape))
+        fits = [
+            Replicates(estimate, np.tile(estimate, (len(partitions), 1)), leave_out[:, :, position])
+            for position, estimate in enumerate(full)
+        ]
+        return Run(self.description, fits)
+
+    def conclusions(self, interval: Callable[[], pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        """Return further diagnostic tables that need the 95% interval."""
+        return {}
+
+
+class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
+    """Base of the native estimators, which hold options and no state."""
+
+    @abstractmethod
+    def _prepare(self, frame: pd.DataFrame, clusters: Codes | None) -> Problem:
+        """Check the options and the data. `clusters` has each row's cluster, numbered from 0."""
+
+    def _problem(self, df: Any, clusters: Codes | None = None) -> Problem:
+        with steady_arithmetic():
+            return self._prepare(as_frame(df), clusters)
+
+    def estimate(self, df: Any) -> "pd.Series[float]":
+        """Estimate from a dataframe.
+
+        Parameters
+        ----------
+        df : pandas.DataFrame, polars.DataFrame or pyarrow.Table
+            The data, which are left unchanged.
+
+        Returns
+        -------
+        pandas.Series
+            The labelled estimates. Pass the estimator to `jackknife` for their intervals.
+        """
+        problem = self._problem(df)
+        return pd.Series(problem.estimate(), index=problem.description.index, name="estimate")

@@ -1,0 +1,334 @@
+"""The result of a jackknife: stored values, and the intervals and bands that follow from them."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..columns import Floats, check_choice, check_count, check_fraction, listed, nearest
+from . import _display, _storage
+from ._critical import pointwise_value, simultaneous_value, standardised_factor
+from ._limits import Spread, outside_domain
+from ._record import Record, contrasted, mapped, relative, selected
+from ._runner import steady_arithmetic
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NO_BIAS = (
+    "The bias estimate is unavailable when cross-fitted models are reused. "
+    "Run jackknife with method='refit' to get it."
+)
+
+
+class JackknifeResult:
+    """Estimates with their leave-fold-out values. Made by `jackknife` and `load`.
+
+    Several methods share these parameters. ``level`` is the confidence level. ``scale`` is
+    ``"identity"``, ``"log"`` or ``"logit"``; limits are found on it and then mapped back.
+    ``bias_corrected`` widens each side by the size of the bias estimate. None means what the estimator
+    recommends, and ``scale="identity", bias_corrected=False`` is always the paper's plain formula.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._index = record.description.index
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return JackknifeResult, (self._record,)
+
+    @cached_property
+    def _plain(self) -> Spread:
+        return Spread(self._record.fits[0], ["identity"] * len(self._index))
+
+    def _series(self, values: Floats, name: str) -> "pd.Series[float]":
+        return pd.Series(values, index=self._index.copy(), name=name, copy=True)
+
+    def _by_fold(self, values: Floats) -> pd.DataFrame:
+        index = pd.Index(self._record.fold_labels, name="fold", tupleize_cols=False)
+        if self.repeats > 1:
+            index = pd.MultiIndex.from_product([range(self.repeats), index], names=["repeat", "fold"])
+        return pd.DataFrame(
+            values.reshape(len(index), -1), index=index, columns=self._index.copy(), copy=True
+        )
+
+    @property
+    def estimate(self) -> "pd.Series[float]":
+        """The estimate on all rows."""
+        return self._series(self._record.fits[0].estimate, "estimate")
+
+    @property
+    def se(self) -> "pd.Series[float]":
+        """The jackknife standard error, on the estimate's own scale."""
+        return self._series(self._plain.se, "se")
+
+    @property
+    def bias(self) -> "pd.Series[float]":
+        """The jackknife bias estimate; NaN, with a warning, when cross-fitted models were reused."""
+        self._warn_without_bias()
+        return self._series(self._plain.bias if self._record.has_bias else self._plain.se * np.nan, "bias")
+
+    @property
+    def bias_ratio(self) -> "pd.Series[float]":
+        """ρ = |bias| / SE. From 1 upwards, the point's interval deserves less trust."""
+        self._warn_without_bias()
+        return self._series(self._bias_ratio(), "bias_ratio")
+
+    def _warn_without_bias(self) -> None:
+        if not self._record.has_bias:
+            warnings.warn(_NO_BIAS, stacklevel=3)
+
+    def _bias_ratio(self) -> Floats:
+        ratio = np.abs(self._plain.bias) / np.where(self._plain.varies, self._plain.se, np.inf)
+        return ratio if self._record.has_bias else ratio * np.nan
+
+    @property
+    def leave_out(self) -> pd.DataFrame:
+        """The estimate without each fold: one row a fold, in sorted label order."""
+        return self._by_fold(self._record.fits[0].leave_out)
+
+    @property
+    def pseudo_values(self) -> pd.DataFrame:
+        """V·estimate − (V − 1)·leave_out."""
+        fit = self._record.fits[0]
+        return self._by_fold(self.folds * fit.centres[:, None] - (self.folds - 1) * fit.leave_out)
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of the estimate; its diagonal is ``se**2``."""
+        return self._products(self._plain.deviations)
+
+    @property
+    def corr(self) -> pd.DataFrame:
+        """The correlation of the estimate; NaN for a component with no spread."""
+        return self._products(self._plain.deviations / np.where(self._plain.varies, self._plain.se, np.nan))
+
+    def _products(self, rows: Floats) -> pd.DataFrame:
+        return pd.DataFrame(rows.T @ rows, index=self._index.copy(), columns=self._index.copy(), copy=False)
+
+    @cached_property
+    def _eigenvalues(self) -> Floats:
+        return np.asarray(np.square(_factor(self._plain)).sum(axis=1))
+
+    @property
+    def effective_rank(self) -> float:
+        """The trace of `corr` over its largest eigenvalue."""
+        return float(self._eigenvalues.sum() / self._eigenvalues[0]) if self._eigenvalues.size else 0.0
+
+    @property
+    def dof(self) -> int:
+        """The degrees of freedom: V − 1, or more with repeats."""
+        return self._record.dof
+
+    @property
+    def folds(self) -> int:
+        """The number of folds, V."""
+        return len(self._record.fold_labels)
+
+    @property
+    def repeats(self) -> int:
+        """The number of partitions."""
+        return len(self._record.fits[0].centres)
+
+    @property
+    def method(self) -> str:
+        """How the leave-fold-out values were made."""
+        return self._record.method
+
+    @property
+    def random_state(self) -> int:
+        """The seed that was used."""
+        return self._record.seed
+
+    @property
+    def diagnostics(self) -> dict[str, pd.DataFrame]:
+        """The estimator's diagnostic tables, by name."""
+        tables = {name: table.copy() for name, table in self._record.description.tables.items()}
+        if self._record.analytic_se is not None:
+            columns = {"jackknife": self.se, "analytic": self._series(self._record.analytic_se, "se")}
+            tables["standard_errors"] = pd.DataFrame(columns)
+        return tables
+
+    def _scales(self, scale: str | None) -> Sequence[str]:
+        check_choice("scale", scale, [None, "identity", "log", "logit"])
+        if scale is None:
+            return [component.scale for component in self._record.description.components]
+        scales = [scale] * len(self._index)
+        outside = outside_domain(self._record.fits[0].estimate, scales)
+        if outside.any():
+            raise ValueError(
+                f"The {scale} scale needs values {'of 0 or more' if scale == 'log' else 'from 0 to 1'}, "
+                f"unlike {listed(self._index[outside])}. Use scale='identity', or select other components."
+            )
+        return scales
+
+    def _spreads(self, scale: str | None, bias_corrected: bool | None) -> tuple[list[Spread], bool]:
+        """Return the fits whose outer limits make the interval, and whether to widen them."""
+        check_choice("bias_corrected", bias_corrected, [None, True, False])
+        widen = self._record.description.bias_corrected if bias_corrected is None else bias_corrected
+        if widen and not self._record.has_bias:
+            raise ValueError(_NO_BIAS)
+        scales = self._scales(scale)
+        return [Spread(fit, scales) for fit in self._record.fits[: None if widen else 1]], widen
+
+    def _limits(
+        self, critical: Callable[[Spread], float], scale: str | None, bias_corrected: bool | None
+    ) -> pd.DataFrame:
+        spreads, widen = self._spreads(scale, bias_corrected)
+        limits = np.array([spread.limits(critical(spread), widen) for spread in spreads])
+        estimate = self._record.fits[0].estimate
+        components = self._record.description.components
+        lowest = np.array([component.lowest for component in components])
+        highest = np.array([component.highest for component in components])
+        if scale in ("log", "logit"):  # matters for an estimate at the scale's edge
+            lowest, highest = np.maximum(lowest, 0), np.minimum(highest, 1 if scale == "logit" else np.inf)
+        lower = np.minimum(estimate, np.maximum(limits[:, 0].min(axis=0), lowest))
+        upper = np.maximum(estimate, np.minimum(limits[:, 1].max(axis=0), highest))
+        return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper}, index=self._index.copy())
+
+    def interval(
+        self, level: float = 0.95, *, scale: str | None = None, bias_corrected: bool | None = None
+    ) -> pd.DataFrame:
+        """Return pointwise t intervals, as the columns ``estimate``, ``lower`` and ``upper``."""
+        critical = pointwise_value(check_fraction("level", level, example=0.95), self.dof)
+        return self._limits(lambda _: critical, scale, bias_corrected)
+
+    def band(
+        self,
+        level: float = 0.95,
+        *,
+        scale: str | None = None,
+        bias_corrected: bool | None = None,
+        draws: int = 10_000,
+    ) -> pd.DataFrame:
+        """Return limits that hold for all components at once, laid out like `interval`."""
+        return self._limits(lambda spread: self._critical(spread, level, draws), scale, bias_corrected)
+
+    def critical_value(self, level: float = 0.95, *, scale: str | None = None, draws: int = 10_000) -> float:
+        """Return the band's multiple of the standard error, from `draws` seeded simulations."""
+        return self._critical(Spread(self._record.fits[0], self._scales(scale)), level, draws)
+
+    def _critical(self, spread: Spread, level: float, draws: int) -> float:
+        level = check_fraction("level", level, example=0.95)
+        draws = check_count("draws", draws, at_least=100)
+        with steady_arithmetic():
+            return simultaneous_value(_factor(spread), self.dof, level, draws, self._record.seed)
+
+    def summary(
+        self, level: float = 0.95, *, scale: str | None = None, bias_corrected: bool | None = None
+    ) -> pd.DataFrame:
+        """Return each estimate with its SE, pointwise interval, p-value, ρ and any reason for doubt.
+
+        The p-value tests 0, or 1 for a ratio, and agrees with the interval. It is NaN where no test
+        makes sense, as on a survival curve. ``flag`` is empty where nothing is amiss.
+        """
+        table = self.interval(level, scale=scale, bias_corrected=bias_corrected)
+        table.insert(1, "se", self._plain.se)
+        spreads, widen = self._spreads(scale, bias_corrected)
+        components = self._record.description.components
+        null = np.array([component.null for component in components])
+        tails = np.fmax.reduce([spread.tail_areas(null, self.dof, widen) for spread in spreads])
+        table["p_value"] = np.minimum(2 * tails.min(axis=0), 1)
+        table["bias_ratio"] = ratios = self._bias_ratio()
+        table["flag"] = [
+            _display.flag(component.flag, varies, ratio)
+            for component, varies, ratio in zip(components, self._plain.varies, ratios, strict=True)
+        ]
+        return table
+
+    def map(self, f: Callable[["pd.Series[float]"], Any]) -> "JackknifeResult":
+        """Return the result for a smooth function of the estimate, without refitting.
+
+        `f` takes a Series like `estimate` and returns a number, array, dict or Series. The new result
+        recommends the identity scale and tests 0.
+        """
+        return JackknifeResult(mapped(self._record, f))
+
+    def contrast(self, a: Any, b: Any) -> "JackknifeResult":
+        """Return the result for `a` minus `b`, two labels of the first index level."""
+        return JackknifeResult(contrasted(self._record, a, b))
+
+    def relative_to(self, reference: Any) -> "JackknifeResult":
+        """Return the result for each point minus the one at `reference`, such as a reference dose."""
+        return JackknifeResult(relative(self._record, reference))
+
+    def select(self, labels: Any, *, level: int | str = 0) -> "JackknifeResult":
+        """Return the result for one label, or a list of labels, of an index level.
+
+        Its band then holds over those components only, such as one group's curve.
+        """
+        if level not in [*self._index.names, *range(-self._index.nlevels, self._index.nlevels)]:
+            raise ValueError(
+                f"The index has no level {level!r}. {nearest(level, self._index.names, 'levels')}"
+            )
+        several = isinstance(labels, list | np.ndarray | pd.Index)
+        if several and len(labels) == 0:
+            raise ValueError("Select at least one label.")
+        return JackknifeResult(selected(self._record, list(labels) if several else [labels], level))
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        kind: str = "estimate",
+        level: float = 0.95,
+        scale: str | None = None,
+        bias_corrected: bool | None = None,
+    ) -> "Axes":
+        """Draw the result on `ax`, or on new axes, and return the axes.
+
+        `kind` is ``"estimate"`` (a forest plot, or curves with their band), ``"spectrum"`` (the
+        eigenvalues of `corr`), or a diagnostic that has a plot, such as ``"overlap"`` or ``"balance"``.
+        """
+        from . import _plots
+
+        description = self._record.description
+        drawable = [name for name, chart in description.charts.items() if chart.kind in ("bars", "dots")]
+        check_choice("kind", kind, ["estimate", "spectrum", *drawable])
+        if kind != "estimate":
+            if (level, scale, bias_corrected) != (0.95, None, None):
+                raise ValueError(
+                    f"The {kind} plot has no intervals: leave out level, scale and bias_corrected."
+                )
+            if kind == "spectrum":
+                return _plots.spectrum(ax, self._eigenvalues, self.effective_rank)
+            return _plots.diagnostic(ax, description.tables[kind], description.charts[kind])
+        summary = self.summary(level, scale=scale, bias_corrected=bias_corrected)
+        if description.shape == "points":
+            return _plots.forest(ax, summary, description, level)
+        band = self.band(level, scale=scale, bias_corrected=bias_corrected)
+        return _plots.curves(ax, summary, band, description, level)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result as versioned JSON, atomically. `load` reads it back."""
+        _storage.write(self._record, path)
+
+    def __repr__(self) -> str:
+        return _display.as_text(self._record, self.summary(), 0.95)
+
+    def _repr_html_(self) -> str:
+        return _display.as_html(self._record, self.summary(), 0.95)
+
+
+def _factor(spread: Spread) -> Floats:
+    return standardised_factor(spread.deviations[:, spread.varies])
+
+
+def load(path: str | os.PathLike[str]) -> JackknifeResult:
+    """Read a result that `JackknifeResult.save` wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file.
+
+    Returns
+    -------
+    JackknifeResult
+        With the same intervals, bands, diagnostics and plots as the saved one.
+    """
+    return JackknifeResult(_storage.read(path))

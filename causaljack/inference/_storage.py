@@ -1,0 +1,141 @@
+"""The saved form of a result: versioned JSON. Every release must read every earlier version."""
+
+import hashlib
+import json
+import os
+import secrets
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..columns import Floats
+from ._description import Chart, Component, Description
+from ._labels import decode_index, decode_table, decode_value, encode_index, encode_table, encode_value
+from ._protocol import Replicates
+from ._record import Record
+
+_FORMAT = "causaljack result"
+_VERSION = 1
+
+# Spelt out, so that a new attribute cannot change the format unnoticed.
+_RECORD_FIELDS = ("method", "rows", "clusters", "seed", "dof")
+_DESCRIPTION_FIELDS = (
+    "title",
+    "shape",
+    "axis_label",
+    "value_label",
+    "bias_corrected",
+    "construction",
+    "notes",
+)
+_COMPONENT_FIELDS = ("scale", "lowest", "highest", "null", "flag")
+_FIT_FIELDS = ("estimate", "centres", "leave_out")
+
+
+def write(record: Record, path: str | os.PathLike[str]) -> None:
+    body = _encode(record)
+    document = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "written_by": f"causaljack {__version__}",
+        "checksum": _checksum(body),
+        "result": body,
+    }
+    write_atomically(path, (json.dumps(document, allow_nan=False) + "\n").encode())
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
+    """Leave either the old file or the whole new one, whatever interrupts the writing."""
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    partial = target.with_name(f".{secrets.token_hex(6)}.partial")
+    try:
+        with partial.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.is_file():
+            partial.chmod(target.stat().st_mode)
+        os.replace(partial, target)
+    except OSError as error:
+        raise type(error)(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def read(path: str | os.PathLike[str]) -> Record:
+    try:
+        document = json.loads(Path(path).expanduser().read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(
+            f"{path} is damaged, or is not a saved causaljack result: it is not valid JSON ({error})."
+        ) from error
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise ValueError(f"{path} is not a saved causaljack result. Those are written by save() or --save.")
+    version = document.get("version")
+    if isinstance(version, int) and version > _VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, newer than the version {_VERSION} that this "
+            "release reads. Upgrade causaljack to open it."
+        )
+    remedy = "Restore it from a copy, or run the analysis again."
+    if version != _VERSION or document.get("checksum") != _checksum(document.get("result")):
+        raise ValueError(f"{path} is damaged: its contents have changed since it was saved. {remedy}")
+    try:
+        return _decode(document["result"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {error!r}. {remedy}") from error
+
+
+def _checksum(body: Any) -> str:
+    """Hash the values and not their layout, so that a reformatted file still opens."""
+
+    def number(text: str) -> float:
+        return float(text) + 0.0  # tools write 1.0 as 1, and -0.0 as 0
+
+    values = json.loads(json.dumps(body), parse_int=number, parse_float=number)
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+
+
+def _encode(record: Record) -> dict[str, Any]:
+    description = record.description
+    return {
+        **{name: getattr(description, name) for name in _DESCRIPTION_FIELDS},
+        **{name: getattr(record, name) for name in _RECORD_FIELDS},
+        "index": encode_index(description.index),
+        "components": {
+            name: [encode_value(getattr(component, name)) for component in description.components]
+            for name in _COMPONENT_FIELDS
+        },
+        "fold_labels": [encode_value(label) for label in record.fold_labels],
+        "fits": [{name: getattr(fit, name).tolist() for name in _FIT_FIELDS} for fit in record.fits],
+        "analytic_se": None if record.analytic_se is None else list(map(encode_value, record.analytic_se)),
+        "tables": {name: encode_table(table) for name, table in description.tables.items()},
+        "charts": {name: asdict(chart) for name, chart in description.charts.items()},
+    }
+
+
+def _decode(body: dict[str, Any]) -> Record:
+    def floats(values: Any) -> Floats:
+        return np.array(values, dtype=float)
+
+    columns = [map(decode_value, body["components"][name]) for name in _COMPONENT_FIELDS]
+    description = Description(
+        index=decode_index(body["index"]),
+        components=[Component(*values) for values in zip(*columns, strict=True)],
+        tables={name: decode_table(table) for name, table in body["tables"].items()},
+        charts={name: Chart(**chart) for name, chart in body["charts"].items()},
+        **{name: body[name] for name in _DESCRIPTION_FIELDS},
+    )
+    analytic_se = body["analytic_se"]
+    return Record(
+        description=description,
+        fits=[Replicates(*(floats(fit[name]) for name in _FIT_FIELDS)) for fit in body["fits"]],
+        analytic_se=None if analytic_se is None else floats([decode_value(se) for se in analytic_se]),
+        fold_labels=[decode_value(label) for label in body["fold_labels"]],
+        **{name: body[name] for name in _RECORD_FIELDS},
+    )
