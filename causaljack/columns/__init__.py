@@ -4,6 +4,7 @@ from ._features import Features, dummy_columns, independent_columns, read_featur
 from ._options import check_choice, check_count, check_fraction, resolve_seed
 from ._table import Table, as_frame, as_names, listed, nearest
 from ._types import Codes, Floats, Mask
+from ._warning import warn
 
 __all__ = [
     "Codes",
@@ -22,4 +23,5 @@ __all__ = [
     "nearest",
     "read_features",
     "resolve_seed",
+    "warn",
 ]

@@ -1,6 +1,5 @@
 """Code covariates as one numeric matrix, with category levels fixed on the full data."""
 
-import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 
 from ._table import Table, holds_numbers, listed
 from ._types import Floats, Mask
+from ._warning import warn
 
 _FEW_LEVELS = 12
 _COLLINEAR = 1e-10  # share of a column's variance that earlier columns leave unexplained
@@ -88,9 +88,7 @@ def _refuse_numbers_as_text(table: Table, name: Hashable, labels: list[Any]) -> 
     if is_word.any():
         words = listed([label for label, word in zip(labels, is_word, strict=True) if word], 3)
         raise ValueError(f"{table.title(name)} holds numbers mixed with text: {words}. {remedy}")
-    warnings.warn(
-        f"{table.title(name)} holds numbers as text, and is used as a category. {remedy}", stacklevel=2
-    )
+    warn(f"{table.title(name)} holds numbers as text, and is used as a category. {remedy}")
 
 
 def _informative(matrix: Floats) -> Mask:

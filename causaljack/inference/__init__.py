@@ -6,7 +6,7 @@ from ._jackknife import jackknife
 from ._partitions import Partition, random_partition, read_clusters
 from ._protocol import DEFAULT_FOLDS, Estimator, Problem, Replicates, Run
 from ._result import JackknifeResult, load
-from ._runner import Runner
+from ._runner import Runner, steady_arithmetic
 from ._storage import write_atomically
 
 __all__ = [
@@ -27,5 +27,6 @@ __all__ = [
     "random_partition",
     "read_clusters",
     "standardised_factor",
+    "steady_arithmetic",
     "write_atomically",
 ]

@@ -34,7 +34,8 @@ class Chart:
 
     kind: Literal["bars", "dots", "strip", "counts", "outline"]
     label: str = ""
-    guides: list[float] = field(default_factory=list)
+    guides: list[float] = field(default_factory=list)  # values to mark on the horizontal axis
+    columns: list[str] | None = None  # those to draw; None is all
 
 
 @dataclass(frozen=True)

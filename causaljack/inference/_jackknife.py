@@ -1,19 +1,18 @@
 """The entry point: choose partitions, have the problem leave out each fold, and keep the values."""
 
-import warnings
 from dataclasses import replace
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
-from ..columns import Codes, as_frame, check_choice, check_count, listed, resolve_seed
+from ..columns import Codes, as_frame, check_choice, check_count, listed, resolve_seed, warn
 from ._functions import FunctionProblem
 from ._partitions import Partition, given_partition, random_partition, read_clusters, warn_if_uneven
 from ._protocol import DEFAULT_FOLDS, Estimator, Problem
 from ._record import Record
 from ._result import JackknifeResult
-from ._runner import RefitError, Runner
+from ._runner import RefitError, Runner, steady_arithmetic
 
 _METHODS = ["auto", "reuse", "reuse_training", "reuse_held_out", "refit"]
 _MOST_AUTOMATIC_FOLDS = 320
@@ -89,7 +88,8 @@ def jackknife(
 
     def run(partitions: list[Partition]) -> JackknifeResult:
         warn_if_uneven(partitions)
-        found = problem.replicate(partitions, method, runner)
+        with steady_arithmetic():
+            found = problem.replicate(partitions, method, runner)
         record = Record(
             description=found.description,
             fits=found.fits,
@@ -112,10 +112,9 @@ def jackknife(
         if not automatic or count >= 2 * result.effective_rank:
             return result
         if count >= min(units, _MOST_AUTOMATIC_FOLDS):
-            warnings.warn(
+            warn(
                 f"folds='auto' stopped at {count} folds, short of twice the effective rank "
-                f"({result.effective_rank:.1f}). The band may be too narrow; use fewer components.",
-                stacklevel=2,
+                f"({result.effective_rank:.1f}). The band may be too narrow; use fewer components."
             )
             return result
         count = min(2 * count, units)
@@ -133,7 +132,7 @@ def _possible_count(folds: Any, units: int, clusters: Codes | None) -> int:
         raise ValueError("The data have one row. The jackknife needs two or more.")
     if count > units:
         kind = "rows" if clusters is None else "clusters"
-        warnings.warn(f"There are only {units} {kind}, so {units} folds are used, not {count}.", stacklevel=3)
+        warn(f"There are only {units} {kind}, so {units} folds are used, not {count}.")
     return min(count, units)
 
 

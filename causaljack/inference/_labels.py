@@ -88,9 +88,8 @@ def _decode_column(column: dict[str, Any]) -> "pd.Index":
     if dtype == "category":
         dtype = pd.CategoricalDtype(_decode_column(column["categories"]), column["ordered"])
     name = decode_value(column["name"])
-    index: pd.Index
     try:
-        index = pd.Index(values, dtype=dtype, name=name, tupleize_cols=False)
+        index: pd.Index = pd.Index(values, dtype=dtype, name=name, tupleize_cols=False)
     except ImportError:  # an Arrow type, on a machine without pyarrow
         index = pd.Index(values, name=name, tupleize_cols=False)
     return index

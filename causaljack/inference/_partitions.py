@@ -1,6 +1,5 @@
 """Divide rows, or whole clusters of rows, into folds."""
 
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import Codes, Table, listed
+from ..columns import Codes, Table, listed, warn
 
 _UNEVEN = 1.5  # largest fold over smallest
 
@@ -79,8 +78,7 @@ def _read_labels(frame: pd.DataFrame, source: Any, option: str) -> tuple[Codes, 
 def warn_if_uneven(partitions: list[Partition]) -> None:
     sizes = np.concatenate([np.bincount(partition.codes) for partition in partitions])
     if sizes.max() > max(_UNEVEN * sizes.min(), sizes.min() + 1):
-        warnings.warn(
+        warn(
             f"The folds are uneven, from {sizes.min()} to {sizes.max()} rows. The jackknife treats them "
-            "as equal, so its intervals may be off. Fewer folds would be more even.",
-            stacklevel=4,
+            "as equal, so its intervals may be off. Fewer folds would be more even."
         )

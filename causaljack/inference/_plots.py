@@ -209,6 +209,7 @@ def _draw_strip(ax: Axes, table: pd.DataFrame, label: str) -> None:
 
 def diagnostic(ax: Axes | None, table: pd.DataFrame, chart: Chart) -> Axes:
     legend: list[tuple[Any, str]] = []
+    table = table if chart.columns is None else table[chart.columns]
     if chart.kind == "bars":
         ax = _prepare(ax, "", chart.label, "Rows")
         edges = [*table["left"], table["right"].iloc[-1]]
@@ -227,7 +228,7 @@ def diagnostic(ax: Axes | None, table: pd.DataFrame, chart: Chart) -> Axes:
         ax.grid(axis="y", color="#EEEEEE")
     for guide in chart.guides:
         ax.axvline(guide, color=_GREY, linewidth=0.8, linestyle=":" if guide else "-")
-    _legend(ax, legend)
+    _legend(ax, legend if len(legend) > 1 else [])
     return ax
 
 

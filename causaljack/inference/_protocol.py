@@ -61,15 +61,16 @@ class Problem(ABC):
     def without_fold(self, partition: Partition, fold: int) -> Floats:
         return self.evaluate(partition.codes != fold)
 
+    def leave_out(self, partitions: Sequence[Partition], runner: Runner) -> Floats:
+        """Return what `evaluate` gives without each fold, as repeat × fold × its shape."""
+        return np.array(
+            [runner.map(partial(self.without_fold, p), range(p.count), p.describe) for p in partitions]
+        )
+
     def replicate(self, partitions: Sequence[Partition], method: str, runner: Runner) -> Run:
         """Leave out every fold of every partition. Override this to offer a shortcut."""
-        with steady_arithmetic():
-            full = np.atleast_2d(self.evaluate(None))
-        values = [
-            runner.map(partial(self.without_fold, partition), range(partition.count), partition.describe)
-            for partition in partitions
-        ]
-        leave_out = np.reshape(values, (len(partitions), partitions[0].count, *full.shape))
+        full = np.atleast_2d(self.evaluate(None))
+        leave_out = self.leave_out(partitions, runner).reshape(len(partitions), -1, *full.shape)
         fits = [
             Replicates(estimate, np.tile(estimate, (len(partitions), 1)), leave_out[:, :, position])
             for position, estimate in enumerate(full)

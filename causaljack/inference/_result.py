@@ -1,7 +1,6 @@
 """The result of a jackknife: stored values, and the intervals and bands that follow from them."""
 
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..columns import Floats, check_choice, check_count, check_fraction, listed, nearest
+from ..columns import Floats, check_choice, check_count, check_fraction, listed, nearest, warn
 from . import _display, _storage
 from ._critical import pointwise_value, simultaneous_value, standardised_factor
 from ._limits import Spread, outside_domain
@@ -80,7 +79,7 @@ class JackknifeResult:
 
     def _warn_without_bias(self) -> None:
         if not self._record.has_bias:
-            warnings.warn(_NO_BIAS, stacklevel=3)
+            warn(_NO_BIAS)
 
     def _bias_ratio(self) -> Floats:
         ratio = np.abs(self._plain.bias) / np.where(self._plain.varies, self._plain.se, np.inf)

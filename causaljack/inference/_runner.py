@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import joblib
 from threadpoolctl import ThreadpoolController
 
-from ..columns import check_choice
+from ..columns import check_choice, warn
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -146,4 +146,4 @@ def _warn_again(category: type[Warning], message: str) -> None:
         warning = category(message)
     except TypeError:  # a category whose constructor takes other arguments
         warning = UserWarning(message)
-    warnings.warn(warning, stacklevel=3)
+    warn(warning)

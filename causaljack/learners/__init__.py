@@ -1,0 +1,18 @@
+"""Regression and classification models, behind one interface that fits on a mask of rows."""
+
+from ._models import bind, model_name
+from ._stack import StackedFit
+from ._super_learner import SuperLearnerClassifier, SuperLearnerRegressor
+from ._task import Design, Learner, Predictor, Task
+
+__all__ = [
+    "Design",
+    "Learner",
+    "Predictor",
+    "StackedFit",
+    "SuperLearnerClassifier",
+    "SuperLearnerRegressor",
+    "Task",
+    "bind",
+    "model_name",
+]

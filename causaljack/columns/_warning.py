@@ -1,0 +1,11 @@
+"""Warn at the user's own line, however deep in the package the cause is found."""
+
+import inspect
+import warnings
+
+
+def warn(message: str | Warning) -> None:
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "causaljack":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)

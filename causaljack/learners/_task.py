@@ -1,0 +1,149 @@
+"""What a model is fitted to, and the interface that every model has inside the package."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..columns import Codes, Features, Floats, Mask
+from ..inference import random_partition
+
+INNER_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Design:
+    """Covariates for some rows and, in a model of the outcome, the treatment too."""
+
+    features: Features
+    positions: Codes | None = None  # None is all rows
+    arms: Codes | None = None  # for these rows; arm 0 is the reference
+    treatment: Hashable = None
+    arm_values: Sequence[Any] = ()  # what a user's pipeline sees for each arm
+
+    def __len__(self) -> int:
+        return len(self.features.matrix if self.positions is None else self.positions)
+
+    def take(self, rows: Mask | None) -> "Design":
+        if rows is None:
+            return self
+        chosen = np.flatnonzero(rows)
+        positions = chosen if self.positions is None else self.positions[chosen]
+        return replace(self, positions=positions, arms=None if self.arms is None else self.arms[chosen])
+
+    def with_arm(self, arm: int) -> "Design":
+        return replace(self, arms=np.broadcast_to(arm, len(self)))
+
+    @property
+    def arm_columns(self) -> int:
+        return max(len(self.arm_values) - 1, 0)
+
+    def covariates(self) -> Floats:
+        """Return the covariates with one row a variable, the layout that is quickest to work on."""
+        columns = self.features.matrix.T
+        return columns if self.positions is None else columns.take(self.positions, axis=1)
+
+    def variables(self) -> Floats:
+        """Return the indicators of each arm but the first, and then the covariates."""
+        if self.arms is None:
+            return self.covariates()
+        return np.concatenate([self.arms == np.arange(1, len(self.arm_values))[:, None], self.covariates()])
+
+    def coded_frame(self) -> pd.DataFrame:
+        arms = [f"{self.treatment}={value}" for value in self.arm_values[1:]]
+        names = [str(self.treatment)] if len(arms) == 1 else arms
+        return pd.DataFrame(self.variables().T, columns=names + self.features.names, copy=True)
+
+    def original_frame(self) -> pd.DataFrame:
+        frame = self.features.frame
+        frame = (frame if self.positions is None else frame.take(self.positions)).reset_index(drop=True)
+        if self.arms is not None:
+            frame.insert(0, self.treatment, np.asarray(self.arm_values)[self.arms])
+        mixed_names = len({isinstance(name, str) for name in frame.columns}) > 1  # scikit-learn refuses these
+        return frame.rename(columns=str) if mixed_names else frame
+
+
+@dataclass(frozen=True)
+class Task:
+    """A design, and what to predict from it."""
+
+    design: Design
+    target: Floats  # with classes, their codes
+    classes: int  # 0 for a regression
+    weights: Floats | None
+    clusters: Codes | None
+    seed: int
+    option: str  # the argument that named the model, for messages
+    usable: Mask | None = None  # the rows whose target is known; None is all
+
+    def training_rows(self, rows: Mask | None) -> Mask:
+        keep = np.ones(len(self.target), dtype=bool) if rows is None else rows
+        keep = keep if self.usable is None else keep & self.usable
+        return keep if self.weights is None else keep & (self.weights > 0)
+
+    def weights_of(self, rows: Mask) -> Floats:
+        return np.ones(np.count_nonzero(rows)) if self.weights is None else self.weights[rows]
+
+    def inner_folds(self, rows: Mask, count: int = INNER_FOLDS) -> Codes:
+        """Give each chosen row a tuning fold, keeping clusters whole or else spreading classes evenly."""
+        size = int(np.count_nonzero(rows))
+        if self.clusters is not None:
+            clusters = np.unique(self.clusters[rows], return_inverse=True)[1]
+            return random_partition(size, count, self.seed, clusters).codes
+        order = np.random.default_rng(self.seed).permutation(size)
+        if self.classes:
+            order = order[np.argsort(self.target[rows][order], kind="stable")]
+        folds = np.empty(size, dtype=int)
+        folds[order] = np.arange(size) % count
+        return folds
+
+
+# A fitted model. It returns one value a row, or with classes an array of class × row probabilities.
+Predictor: TypeAlias = Callable[[Design], Floats]
+
+
+@dataclass(frozen=True)
+class _Constant:
+    values: Floats
+
+    def __call__(self, design: Design) -> Floats:
+        return np.repeat(self.values[..., None], len(design), axis=-1)
+
+
+class Learner(ABC):
+    """A model bound to a task. Fitting leaves it unchanged, so folds can share it."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+    def fit(self, rows: Mask | None) -> Predictor:
+        rows = self.task.training_rows(rows)
+        if not rows.any():
+            raise ValueError(f"No rows are left to fit {self.task.option} on. Use fewer folds or groups.")
+        target = self.task.target
+        first = target[rows.argmax()]
+        # With nothing to learn, or nothing to learn from, most libraries raise an error.
+        empty = self.task.design.features.matrix.shape[1] + self.task.design.arm_columns == 0
+        if empty or not (rows & (target != first)).any():
+            classes = self.task.classes
+            values = target[rows] == np.arange(classes)[:, None] if classes else target[rows]
+            return _Constant(np.asarray(np.average(values, axis=-1, weights=self.task.weights_of(rows))))
+        return self._fit(rows)
+
+    @abstractmethod
+    def _fit(self, rows: Mask) -> Predictor:
+        """Fit on rows that are usable, have positive weight and do not all share one target."""
+
+
+def standardiser(variables: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return each variable's weighted mean and 1/SD, as columns. A constant variable gets a 0."""
+    shares = weights / weights.sum()
+    centre = variables @ shares
+    spread = (
+        np.array([np.square(row - mean) @ shares for row, mean in zip(variables, centre, strict=True)]) ** 0.5
+    )
+    varies = spread > 1e-13 * np.abs(centre)
+    return centre[:, None], (varies / np.where(varies, spread, 1.0))[:, None]
