@@ -1,6 +1,7 @@
 """Code covariates as one numeric matrix, with category levels fixed on the full data."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,7 +64,7 @@ def dummy_columns(name: Hashable, values: "pd.Series[Any]", *, skip: int) -> Ite
 
 def _covariate(table: Table, name: Hashable) -> "pd.Series[Any]":
     """Return a covariate as floats or as a categorical."""
-    values = table.column(name)
+    values = table.column(name, allow_missing=True)  # each reader below refuses them
     if holds_numbers(values):
         return pd.Series(table.numbers(name), copy=False)
     if values.dtype.kind in "mM":
@@ -108,6 +109,9 @@ def _informative(matrix: Floats) -> Mask:
 
 def independent_columns(gram: Floats) -> Mask:
     """Given XᵀX, mark the columns of X that earlier columns do not span."""
+    with suppress(np.linalg.LinAlgError):  # the usual case, at LAPACK's speed
+        if (np.linalg.cholesky(gram).diagonal() ** 2 > _COLLINEAR * gram.diagonal()).all():
+            return np.ones(len(gram), dtype=bool)
     factor = np.zeros_like(gram)
     keep = np.zeros(len(gram), dtype=bool)
     for column in range(len(gram)):

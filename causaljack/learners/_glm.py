@@ -1,6 +1,6 @@
 """The unpenalised main-terms model: least squares, logistic or multinomial regression."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,15 +44,17 @@ class GLM(Learner):
 
     def _solve(self, rows: Mask) -> Floats:
         weights = rows.astype(float) if self.task.weights is None else rows * self.task.weights
-        logistic = self.task.classes > 0
+        likelihood = Likelihood(self._basis, self._response, weights, logistic=self.task.classes > 0)
+        terms = len(self._basis)
+        penalty = np.full(terms, _TINY_RIDGE * weights.sum() * likelihood.logistic)
+        derivatives = likelihood.derivatives(self._start)
+        if independent_columns(derivatives[1][:terms, :terms]).all():
+            return likelihood.minimise(self._start, penalty, derivatives=derivatives)
         # A level or an arm may be absent from these rows; its term then gets no coefficient.
-        plain = Likelihood(self._basis, self._response[:1], weights, logistic=False)
-        keep = independent_columns(plain.derivatives(self._start[:1])[1])
-        basis = self._basis if keep.all() else self._basis[keep]
-        penalty = np.full(len(basis), _TINY_RIDGE * weights.sum() if logistic else 0.0)
-        start = self._start[:, keep] if keep.all() else np.zeros((len(self._start), len(basis)))
+        keep = independent_columns((self._basis * weights) @ self._basis.T)
         coefficients = np.zeros_like(self._start)
-        coefficients[:, keep] = Likelihood(basis, self._response, weights, logistic).minimise(start, penalty)
+        reduced = replace(likelihood, basis=self._basis[keep])
+        coefficients[:, keep] = reduced.minimise(coefficients[:, keep], penalty[keep])
         return coefficients
 
     def _fit(self, rows: Mask) -> Predictor:

@@ -14,7 +14,6 @@ from ..columns import Floats, warn
 
 _BLOCK = 60_000  # floats of the basis worked on at a time, to stay in the processor's cache
 _MOST_STEPS = 200
-_TOLERANCE = 1e-6  # on the last step, which leaves an error of about its square
 
 
 def probabilities(scores: Floats) -> Floats:
@@ -30,17 +29,19 @@ def probabilities(scores: Floats) -> Floats:
     return odds
 
 
-def cholesky(matrix: Floats) -> Floats:
-    """Return the lower factor, adding the least ridge that makes up for rounding error."""
-    for ridge in (0, 1e-13, 1e-9):
-        factor, failed = dpotrf(matrix + ridge * np.diag(np.diag(matrix)) if ridge else matrix, lower=True)
+def newton_step(
+    score: Floats, hessian: Floats, coefficients: Floats, penalty: Floats
+) -> tuple[Floats, Floats]:
+    """Return the step, and the lower Cholesky factor of the penalised Hessian."""
+    diagonal = (hessian.diagonal().reshape(coefficients.shape) + penalty).ravel()
+    for jitter in (0, 1e-13, 1e-9):  # the least that makes up for rounding error
+        matrix = hessian.copy()
+        matrix.flat[:: len(matrix) + 1] = diagonal * (1 + jitter)
+        factor, failed = dpotrf(matrix.T, lower=True, overwrite_a=True)
         if not failed:
-            return np.asarray(factor)
+            step = dpotrs(factor, score - (penalty * coefficients).ravel(), lower=True)[0]
+            return step.reshape(coefficients.shape), factor
     raise ValueError("A regression could not be solved. Check the covariates for extreme values.")
-
-
-def solve(factor: Floats, right: Floats) -> Floats:
-    return np.asarray(dpotrs(factor, right, lower=True)[0])
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,14 @@ class Likelihood:
                     hessian[k, :, j] -= cross
         return score.ravel(), hessian.reshape(score.size, score.size)
 
+    def reach(self, step: Floats) -> float:
+        """Return the most that a step changes any row's score."""
+        return float(np.abs(step @ self.basis).max())
+
     def damped(self, coefficients: Floats, step: Floats, penalty: Floats) -> Floats:
         """Take a Newton step, halving it until the objective falls."""
-        # A step that moves no log odds by more than 1 cannot overshoot, and needs no check.
-        if not self.logistic or np.abs(step).sum() < 0.1 or np.abs(step @ self.basis).max() < 1:
+        # A short step cannot overshoot, and needs no check.
+        if not self.logistic or np.abs(step).sum() < 0.1 or self.reach(step) < 1.5:
             return coefficients + step
         before = self._objective(coefficients, penalty)
         for _ in range(40):
@@ -93,18 +98,26 @@ class Likelihood:
         losses += np.log(np.exp(-top) + np.exp(scores - top).sum(axis=0))
         return float(losses @ self.weights + (penalty * coefficients**2).sum() / 2)
 
-    def minimise(self, coefficients: Floats, penalty: Floats) -> Floats:
-        """Return the coefficients that minimise the loss plus ½ Σ penalty·coefficient², from a start."""
-        ridge = np.tile(penalty, len(coefficients))
+    def minimise(
+        self,
+        coefficients: Floats,
+        penalty: Floats,
+        *,
+        tolerance: float = 1e-6,
+        derivatives: tuple[Floats, Floats] | None = None,
+    ) -> Floats:
+        """Minimise the loss plus ½ Σ penalty·coefficient², from a start whose `derivatives` may be known.
+
+        The `tolerance` is on the last step, which leaves an error of about its square.
+        """
         for _ in range(_MOST_STEPS):
-            score, hessian = self.derivatives(coefficients)
-            hessian.flat[:: len(hessian) + 1] += ridge
-            score -= ridge * coefficients.ravel()
-            step = solve(cholesky(hessian), score)
-            coefficients = self.damped(coefficients, step.reshape(coefficients.shape), penalty)
+            score, hessian = derivatives or self.derivatives(coefficients)
+            step, factor = newton_step(score, hessian, coefficients, penalty)
+            coefficients, derivatives = self.damped(coefficients, step, penalty), None
+            if not self.logistic or np.abs(step).max() < tolerance:
+                return coefficients
             # Under separation the likelihood turns flat, to rounding error, before the steps turn small.
-            flat = score @ step < 1e-17 * len(self.weights)
-            if not self.logistic or flat or np.abs(step).max() < _TOLERANCE:
+            if np.square(step.ravel() @ factor).sum() < 1e-17 * len(self.weights):
                 return coefficients
         warn(ConvergenceWarning("A logistic regression did not converge. Check for extreme covariates."))
         return coefficients

@@ -13,11 +13,11 @@ from scipy.linalg.lapack import dtrtri
 from ..columns import Codes, Floats, Mask
 from ._expansions import Products, Splines
 from ._glm import responses
-from ._newton import Likelihood, cholesky, probabilities, solve
+from ._newton import Likelihood, newton_step, probabilities
 from ._task import Design, Learner, Predictor, Task, standardiser
 
 _MOST_EXPANDED = 15  # covariates that get extra terms
-_TUNING_STEPS = 6
+_TUNING_STEPS = 5
 _WEAK_RIDGE = 0.16  # a prior SD of 2.5 on the log odds per SD of a covariate: it only tames separation
 
 
@@ -78,7 +78,7 @@ class PenalisedGLM(Learner):
         means = response @ weights / weights.sum()
         coefficients[:, 0] = np.log((means + 1e-6) / (1 - means.sum() + 1e-6)) if logistic else means
         if expansion is None:
-            return _Fit(basis, likelihood.minimise(coefficients, penalty), logistic)
+            return _Fit(basis, likelihood.minimise(coefficients, penalty, tolerance=0.02), logistic)
         # Main terms start nearly free. Extra terms start shrunk by about half, until they earn more.
         penalty[groups >= 0] = 1.0
         penalty[groups >= 2] = weights.sum() * (0.15 if logistic else 1.0)
@@ -86,29 +86,32 @@ class PenalisedGLM(Learner):
 
 
 def _tuned(likelihood: Likelihood, start: Floats, penalty: Floats, groups: Codes) -> Floats:
-    """Alternate Newton steps with updates of the groups' penalties, a fixed number of times."""
+    """Update the groups' penalties a fixed number of times, on a quadratic approximation of the loss.
+
+    For squared error it is exact. For classes it is renewed whenever the fit has moved far from it.
+    """
     outputs, tuned, total = len(start), groups >= 0, likelihood.weights.sum()
-    members = groups[tuned]
-    origin = coefficients = start
+    members, origin = groups[tuned], start
     score, hessian = likelihood.derivatives(origin)
     squares = float(np.square(likelihood.response[0] - start[0, 0]) @ likelihood.weights)
+    floor, ceiling = _WEAK_RIDGE if likelihood.logistic else 1e-3, 100 * total
     for remaining in range(_TUNING_STEPS, -1, -1):
-        ridge = np.tile(penalty, outputs)
-        factor = cholesky(hessian + np.diag(ridge))
-        step = solve(factor, score - ridge * origin.ravel())
-        coefficients = likelihood.damped(origin, step.reshape(origin.shape), penalty)
+        step, factor = newton_step(score, hessian, origin, penalty)
+        coefficients: Floats = origin + step
+        if likelihood.logistic and likelihood.reach(step) > 0.5:
+            coefficients = origin = likelihood.damped(origin, step, penalty)
+            if remaining:
+                score, hessian = likelihood.derivatives(origin)
         if not remaining:
             break
-        # How far the data, and not the penalty, determine each coefficient.
-        freedom = 1 - ridge * np.square(dtrtri(factor, lower=True)[0]).sum(axis=0)
-        if likelihood.logistic:
-            noise, origin = 1.0, coefficients
-            score, hessian = likelihood.derivatives(origin)
-        else:
-            residual = max(squares - float(step @ (2 * score - hessian @ step)), 1e-12 * squares)
-            noise = residual / max(total - freedom.sum(), 1)
-        used = np.bincount(members, freedom.reshape(outputs, -1).sum(axis=0)[tuned])
-        sizes = np.bincount(members, np.square(coefficients).sum(axis=0)[tuned]) / noise
-        floor = _WEAK_RIDGE if likelihood.logistic else 1e-3
-        penalty[tuned] = ((used + 1e-6) / (sizes + 1e-6 / (100 * total))).clip(floor, 100 * total)[members]
+        # How far the data, and not the penalty, determine each term.
+        inverse = dtrtri(factor, lower=True, overwrite_c=True)[0]
+        freedom = outputs - penalty * np.einsum("ij,ij->j", inverse, inverse).reshape(outputs, -1).sum(axis=0)
+        noise = 1.0
+        if not likelihood.logistic:
+            residual = squares - float(step[0] @ (2 * score - hessian @ step[0]))
+            noise = max(residual, 1e-12 * squares) / max(float(total - freedom.sum()), 1)
+        used = np.bincount(members, freedom[tuned]) + 1e-6
+        sizes = np.bincount(members, np.square(coefficients).sum(axis=0)[tuned]) / noise + 1e-6 / ceiling
+        penalty[tuned] = np.minimum(np.maximum(used / sizes, floor), ceiling)[members]
     return coefficients
