@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from importlib.metadata import version
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -23,7 +24,8 @@ def seconds(*works, rounds=5, clock=time.process_time):
 def peak_megabytes(code):
     """Peak resident memory of a new Python process that runs `code` (Linux)."""
     probe = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    done = subprocess.run([sys.executable, "-c", code + probe], capture_output=True, text=True, check=True)
+    command = [sys.executable, "-c", code + probe]
+    done = subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True, check=True)
     return int(done.stdout.split()[-1]) / 1024
 
 
