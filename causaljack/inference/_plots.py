@@ -37,21 +37,22 @@ def _prepare(ax: Axes | None, title: str, x: str, y: str, height: float = 4.8) -
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(figsize=(7, height), layout="constrained")[1]
-    letters = int(ax.bbox.width / ax.figure.dpi * 12)
+    letters = int(ax.bbox.width / ax.figure.dpi * 14)
     ax.set_title(_literal(textwrap.fill(title, max(letters, 20))), loc="left", fontsize="medium")
     ax.set(xlabel=_literal(x), ylabel=_literal(y))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def _legend(ax: Axes, entries: list[tuple[Any, str]]) -> None:
+def _legend(ax: Axes, entries: list[tuple[Any, str]], **placing: Any) -> None:
     if entries:
         handles, labels = zip(*entries, strict=True)
-        ax.legend(handles, labels, frameon=False, fontsize="small", loc="best")
+        ax.legend(handles, labels, frameon=False, fontsize="small", **{"loc": "best"} | placing)
 
 
 def _label_rows(ax: Axes, labels: "pd.Index") -> None:
-    ax.set_yticks(range(len(labels)), [_literal(label) for label in labels])
+    groups = f"{labels.names[0]} = " if labels.nlevels > 1 and labels.names[0] is not None else ""
+    ax.set_yticks(range(len(labels)), [_literal(groups) + _literal(label) for label in labels])
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
 
@@ -72,7 +73,8 @@ def forest(ax: Axes | None, summary: pd.DataFrame, description: Description, lev
         axes.hlines(heights, part["lower"], part["upper"], color=colour, linewidth=2)
         faces = np.where(part["flag"] != "", "white", colour)
         axes.scatter(part["estimate"], heights, c=faces, edgecolors=colour, zorder=3)
-        axes.vlines(null, heights[0] - 0.5, heights[-1] + 0.5, color=_GREY, linewidth=0.8, linestyles=":")
+        if part["p_value"].notna().any():
+            axes.vlines(null, heights[0] - 0.5, heights[-1] + 0.5, color=_GREY, linewidth=0.8, linestyles=":")
     if ratio.any():
         _ratio_axis(ratio_ax, rows[ratio], f"Ratio: {interval} (log scale)")
     if ratio_ax is not ax:
@@ -88,7 +90,7 @@ def _ratio_axis(ax: Axes, rows: pd.DataFrame, label: str) -> None:
     ax.spines["right"].set_visible(False)
     span = max(rows["upper"].max(), 1) / min(rows["lower"].min(), 1)
     ax.xaxis.set_major_locator(
-        MaxNLocator(6) if span < 8 else LogLocator(subs=(1, 2, 5) if span < 300 else (1,))
+        MaxNLocator(7, steps=[1, 2, 5]) if span < 8 else LogLocator(subs=(1, 2, 5) if span < 300 else (1,))
     )
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
@@ -228,7 +230,8 @@ def diagnostic(ax: Axes | None, table: pd.DataFrame, chart: Chart) -> Axes:
         ax.grid(axis="y", color="#EEEEEE")
     for guide in chart.guides:
         ax.axvline(guide, color=_GREY, linewidth=0.8, linestyle=":" if guide else "-")
-    _legend(ax, legend if len(legend) > 1 else [])
+    if len(legend) > 1:  # above the axes, where its markers cannot pass for data
+        _legend(ax, legend, loc="lower left", bbox_to_anchor=(0, 1), ncols=min(len(legend), 4))
     return ax
 
 

@@ -65,7 +65,7 @@ class Harness:
         content = path.read_bytes().replace(b"\r\n", b"\n")
         if not content.startswith(header):
             raise ValueError(
-                f"{path} is not a checkpoint of this study, seed and version. Delete it, or name another file."
+                f"{path} is not a checkpoint of this study, seed and version. Delete it or name another."
             )
         *lines, unfinished = content.split(b"\n")[1:]
         if unfinished:  # an interruption cut the last line short

@@ -1,0 +1,109 @@
+"""Time-to-event estimates as a jackknife problem, with all folds from one sort."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..columns import Floats, Mask, warn
+from ..inference import Chart, Description, Partition, Problem, Run, Runner
+from ._adjustment import Adjustment
+from ._support import PAST_FOLLOW_UP, Support, event_grid, round_ticks
+from ._timeline import Quantity
+
+
+@dataclass
+class SurvivalProblem(Problem):
+    quantity: Quantity
+    times: Floats
+    supports: list[Support]  # one a group
+    groups: "pd.Index"
+    sampling_weights: Floats | None
+    adjustment: Adjustment | None
+    description: Description
+
+    @cached_property
+    def weights(self) -> Floats | None:
+        """The weights of the fit on all rows."""
+        if self.adjustment is None:
+            return self.sampling_weights
+        weights, extreme = self.adjustment.weights(None)
+        if extreme:
+            note = (
+                f"{extreme} of {len(weights)} rows have an extreme propensity, which was bounded. The groups "
+                "overlap poorly, so adjustment may be incomplete: restrict the rows or the covariates."
+            )
+            self.description = replace(self.description, notes=[*self.description.notes, note])
+            warn(note)
+        return weights
+
+    def read(self, times: Floats, weights: Floats | None) -> Floats:
+        """Return the estimates as group × time."""
+        return np.concatenate([s.timeline.read(self.quantity, times, weights) for s in self.supports])
+
+    def evaluate(self, rows: Mask | None) -> Floats:
+        if rows is None:
+            return self.read(self.times, self.weights).ravel()
+        if self.adjustment is not None:
+            return self.read(self.times, self.adjustment.weights(rows)[0]).ravel()
+        return self.read(self.times, rows * (1.0 if self.weights is None else self.weights)).ravel()
+
+    def standard_errors(self, times: Floats) -> Floats:
+        """Return the classical SEs as group × time; NaN where a survival curve has reached 0."""
+        errors = np.array(
+            [s.timeline.standard_errors(self.quantity, times, self.weights) for s in self.supports]
+        )
+        return (
+            np.where(self.read(times, self.weights) > 0, errors, np.nan)
+            if self.quantity == "survival"
+            else errors
+        )
+
+    def leave_out(self, partitions: Sequence[Partition], runner: Runner) -> Floats:
+        if self.adjustment is not None:
+            return super().leave_out(partitions, runner)
+        return np.array([self._all_folds(partition) for partition in partitions])
+
+    def _all_folds(self, partition: Partition) -> Floats:
+        arguments = (self.quantity, self.times, self.weights, partition.codes, partition.count)
+        return np.concatenate([support.timeline.read(*arguments) for support in self.supports], axis=1)
+
+    def replicate(self, partitions: Sequence[Partition], method: str, runner: Runner) -> Run:
+        ends = [min(support.end_without_a_fold(p.codes) for p in partitions) for support in self.supports]
+        for group, end in zip(self.groups, ends, strict=True):
+            if end == -np.inf:
+                place = "" if self.groups.name is None else f" with {self.groups.name} = {group}"
+                raise ValueError(
+                    f"All rows{place} fall in one fold, so there is no estimate without it. "
+                    "It needs more rows or clusters: merge groups, or drop its rows yourself first."
+                )
+        run = super().replicate(partitions, method, runner)
+        beyond = (self.times > np.array(ends)[:, None]).ravel()
+        components = [
+            replace(c, flag=f"{PAST_FOLLOW_UP} in one fold") if past and c.flag in ("", "few at risk") else c
+            for c, past in zip(run.description.components, beyond, strict=True)
+        ]
+        description = replace(run.description, components=components)
+        return replace(
+            run, description=description if self.quantity == "area" else self._with_margins(description)
+        )
+
+    def _with_margins(self, description: Description) -> Description:
+        """Add the numbers at risk, and the curve itself outside and between the grid's times."""
+        first = self.supports[0].timeline
+        start = min(float(s.timeline.times[0]) for s in self.supports) if first.delayed else 0.0
+        ticks = round_ticks(min(start, self.times.min()), self.times.max())
+        events = event_grid(self.supports, 0, self.times.max(), most=300)
+        points = np.unique(np.concatenate([ticks[:1], events, [self.times.max()]]))
+
+        def table(values: object, times: Floats) -> pd.DataFrame:
+            return pd.DataFrame(np.transpose(np.asarray(values)), pd.Index(times, name="time"), self.groups)
+
+        tables = {
+            "at_risk": table([support.at_risk(ticks) for support in self.supports], ticks),
+            "curve": table(self.read(points, self.weights), points),
+        }
+        charts = {"at_risk": Chart("counts", "Number at risk"), "curve": Chart("outline")}
+        return replace(description, tables=tables, charts=charts)
