@@ -2,16 +2,18 @@
 
 Write the correlation matrix as LᵀL, with L of shape rank × components. The mean and the sample
 covariance of V Gaussian vectors are independent, so one replicate of Algorithm 2 needs only a
-Gaussian z and a Wishart matrix AᵀA of that rank: Tⱼ = z·Lⱼ / (‖A Lⱼ‖ / √dof). Bartlett's
-decomposition gives the triangular A directly. Each component keeps its own denominator.
+Gaussian z and a Wishart matrix W of that rank: Tⱼ = z·Lⱼ / √(Lⱼᵀ W Lⱼ / dof). Bartlett's
+decomposition gives W directly. Each component keeps its own denominator.
 """
+
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ..columns import Floats
 
-_CHUNK = 200_000  # floats worked on at a time: small enough to stay in the processor's cache
+_CHUNK = 200_000  # floats worked on at a time
 
 
 def standardised_factor(deviations: Floats) -> Floats:
@@ -25,25 +27,39 @@ def standardised_factor(deviations: Floats) -> Floats:
     return np.asarray(((signs * sizes)[:, None] * right)[sizes > 1e-6 * sizes[0]])
 
 
-def max_statistics(factor: Floats, dof: int | None, draws: int, seed: int) -> Floats:
-    """Draw the largest |T| over the components. With `dof` None, the variances are known."""
-    rank, components = factor.shape
-    rng = np.random.default_rng([seed, 0, 1])
-    depth = 0 if dof is None else min(rank, dof)
+def _draw(rank: int, dof: int, count: int, seed: int, chunk: int) -> tuple[Floats, Floats]:
+    """Return `count` Gaussian vectors, and the upper triangles of as many Wishart matrices over `dof`."""
+    rng = np.random.default_rng([seed, chunk, 1])
+    depth = min(rank, dof)
     diagonal = np.arange(depth)
-    above = np.flatnonzero(np.triu(np.ones((depth, rank)), 1))
-    step = max(1, _CHUNK // ((depth + 1) * max(rank, components)))
-    triangles = np.zeros((depth * rank, step))
-    largest = []
-    for _ in range(0, draws, step):
-        squares = np.square(factor.T @ rng.standard_normal((rank, step)))
-        if dof is not None:
-            triangles[above] = rng.standard_normal((len(above), step))
-            triangles[diagonal * (rank + 1)] = np.sqrt(rng.chisquare(dof - diagonal[:, None], (depth, step)))
-            projected = factor.T @ triangles.reshape(depth, rank, step)
-            squares *= dof / np.einsum("dcs,dcs->cs", projected, projected)
-        largest.append(squares.max(axis=0))
-    return np.asarray(np.sqrt(np.concatenate(largest)[:draws]))
+    rows, columns = np.triu_indices(depth, 1, rank)
+    triangles = np.zeros((count, depth, rank))
+    triangles[:, rows, columns] = rng.standard_normal((count, len(rows)))
+    triangles[:, diagonal, diagonal] = np.sqrt(rng.chisquare(dof - diagonal, (count, depth)))
+    wisharts = triangles.transpose(0, 2, 1).copy() @ triangles
+    return rng.standard_normal((count, rank)), wisharts[:, *np.triu_indices(rank)] / dof
+
+
+# The draws do not depend on the data, and making them costs more than using them.
+_remembered_draw = lru_cache(maxsize=32)(_draw)
+
+
+def max_statistics(factor: Floats, dof: int, draws: int, seed: int) -> Floats:
+    """Draw the largest |T| over the components."""
+    rank, components = factor.shape
+    step = int(np.clip(_CHUNK // rank**2, 16, 1000))
+    width = max(_CHUNK // max(step, rank**2), 16)
+    draw = _remembered_draw if step * rank**2 <= _CHUNK else _draw
+    first, second = np.triu_indices(rank)
+    twice = np.where(first == second, 1.0, 2.0)[:, None]
+    largest = np.zeros((-(-draws // step), step))
+    for chunk, squares in enumerate(largest):
+        gaussians, wisharts = draw(rank, dof, step, seed, chunk)
+        for start in range(0, components, width):
+            part = factor[:, start : start + width]
+            variances = wisharts @ (twice * part[first] * part[second])
+            np.maximum(squares, (np.square(gaussians @ part) / variances).max(axis=1), out=squares)
+    return np.sqrt(largest.ravel()[:draws])
 
 
 def pointwise_value(level: float, dof: int) -> float:

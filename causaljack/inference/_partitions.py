@@ -31,7 +31,7 @@ class Partition:
 def random_partition(rows: int, count: int, seed: int, clusters: Codes | None, repeat: int = 0) -> Partition:
     """Deal rows or clusters to folds. It never looks at the data: that would hide variance."""
     units = rows if clusters is None else int(clusters.max()) + 1
-    dealt = np.resize(np.arange(count, dtype=np.min_scalar_type(-count)), units)
+    dealt = np.tile(np.arange(count, dtype=np.min_scalar_type(-count)), units // count + 1)[:units]
     np.random.default_rng([seed, repeat]).shuffle(dealt)
     return Partition(dealt if clusters is None else dealt[clusters], list(range(count)))
 

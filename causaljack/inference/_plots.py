@@ -47,7 +47,8 @@ def _prepare(ax: Axes | None, title: str, x: str, y: str, height: float = 4.8) -
 def _legend(ax: Axes, entries: list[tuple[Any, str]], **placing: Any) -> None:
     if entries:
         handles, labels = zip(*entries, strict=True)
-        ax.legend(handles, labels, frameon=False, fontsize="small", **{"loc": "best"} | placing)
+        placing.setdefault("loc", "best")  # said outright, or Matplotlib warns when the search is slow
+        ax.legend(handles, labels, frameon=False, fontsize="small", **placing)
 
 
 def _label_rows(ax: Axes, labels: "pd.Index") -> None:

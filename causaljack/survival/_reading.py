@@ -146,8 +146,8 @@ class SurvivalReader:
             )
         features, model = read_features(self.table, self.covariates), self.options.propensity_model
         self.notes += [
-            f"Weighted by the inverse probability of {self.options.group}, given {listed(self.covariates, 12)} "
-            f"(model: {model_name(model)}).",
+            f"Weighted by the inverse probability of {self.options.group}, given "
+            f"{listed(self.covariates, 12)} (model: {model_name(model)}).",
             *features.notes(),
         ]
         task = Task(

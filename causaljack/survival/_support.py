@@ -98,7 +98,7 @@ def event_grid(supports: Sequence[Support], start: float, end: float, most: int 
         return times
     times = times[np.append(True, np.diff(times) > 1e-10 * times[1:])]
     if len(times) <= most:
-        return times
+        return np.asarray(times)
     even = np.linspace(times[0], times[-1], most) - 1e-9 * (times[-1] - times[0])
     return np.asarray(times[np.unique(times.searchsorted(even))])
 
