@@ -1,5 +1,6 @@
 """How the solver's loops are compiled."""
 
+import gc
 import sys
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
@@ -17,6 +18,8 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     # Kernels allocate nothing, so reference counts would only cost time, to compile and to run.
     "_nrt": False,
+    # These counters start at 0, and Numba would compile each kernel they reach again for that literal.
+    "locals": dict.fromkeys(["size", "known", "n_free", "blocking", "entering"], numba.int64),
 }
 
 
@@ -38,18 +41,27 @@ def entry_point(function: Callable[P, R]) -> Callable[P, R]:
     return cast("Callable[P, R]", compiled)
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Explains the pause. Numba sends no event when it finds the code in its cache."""
+class _Watcher(event.Listener):  # type: ignore[misc]
+    """Explains the pause, and shortens it. Numba sends no event when it finds the code in its cache."""
 
-    given = False
+    announced = False
+    outermost: Any = None
+    was_collecting = False
 
     def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.given = True
+        function = started.data["dispatcher"].py_func
+        if self.outermost is not None or not str(function.__module__).startswith(__package__):
+            return
+        if not self.announced:
             print("causaljack: compiling the HAL solver; this takes a few seconds, once.", file=sys.stderr)
+        self.announced, self.outermost, self.was_collecting = True, function, gc.isenabled()
+        gc.disable()  # The compiler makes so many objects that collecting takes a fifth of its time.
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if ended.data["dispatcher"].py_func is self.outermost:
+            self.outermost = None
+            if self.was_collecting:
+                gc.enable()
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _Watcher())

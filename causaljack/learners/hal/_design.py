@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...columns import Codes, Floats
+from ._basis import terms_of
 from ._terms import ABSENT, Basis
 
 # Rows are processed this many at a time, so that their terms stay in the processor's cache.
@@ -25,13 +26,19 @@ _Steps = tuple[Indices, Indices, Floats]
 
 
 class Design(NamedTuple):
-    """What the compiled solver reads. Its term 0 is the intercept, and term j + 1 is the basis's term j."""
+    """The data and the terms. Term 0 is the intercept, and term j + 1 is the basis's term j."""
 
     x: Floats  # Columns by rows, padded to whole chunks.
     columns: Codes
     knots: Floats
     orders: Codes
     heights: Floats
+    bounds: Floats  # No term is larger than this on any row.
+
+
+class Bins(NamedTuple):
+    """The operations that give Xᵀr."""
+
     # The local sums, as a sparse matrix in compressed rows.
     starts: Codes
     rows: Indices
@@ -52,11 +59,9 @@ def padded(values: Floats) -> Floats:
     return result
 
 
-def lay_out(basis: Basis, x: Floats) -> Design:
-    width = basis.columns.shape[1]
-    intercept = Basis(
-        np.full((1, width), ABSENT), np.zeros((1, width)), np.zeros((1, width), int), np.ones(1)
-    )
+def lay_out(basis: Basis, x: Floats) -> tuple[Design, Bins]:
+    # The intercept is a step that every row is on.
+    intercept = terms_of([0], x[:, :1].min(keepdims=True), 0, np.ones(1), basis.columns.shape[1])
     terms = Basis.join([intercept, basis])
     by_column = padded(x.T)
     outputs = np.zeros(len(terms), np.uint32)
@@ -77,8 +82,11 @@ def lay_out(basis: Basis, x: Floats) -> Design:
     counts, rows, powers = (np.concatenate(part) for part in zip(*local, strict=True))
     targets, sources, shifts = (np.concatenate(part) for part in zip(*totals, strict=True))
     starts = np.r_[0, np.cumsum(counts)]
-    factors = (terms.columns, terms.knots, terms.orders, terms.heights)
-    return Design(by_column, *factors, starts, rows, powers, targets, sources, shifts, outputs)
+    reach = np.where(
+        terms.columns == ABSENT, 1.0, (x.max(axis=0)[terms.columns] - terms.knots) ** terms.orders
+    )
+    factors = (terms.columns, terms.knots, terms.orders, terms.heights, terms.heights * reach.prod(axis=1))
+    return Design(by_column, *factors), Bins(starts, rows, powers, targets, sources, shifts, outputs)
 
 
 def _blocks(basis: Basis) -> list[Codes]:

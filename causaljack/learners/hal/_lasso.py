@@ -16,7 +16,7 @@ from ._terms import Basis
 from ._workspace import allocate, rows_for
 
 # How far a gradient may be from optimal, as a share of the penalty. Fits that only rank penalties need less.
-FIT_TOLERANCE = 1e-9
+FIT_TOLERANCE = 1e-8
 CV_TOLERANCE = 1e-4
 MAX_STEPS = 200
 
@@ -50,7 +50,7 @@ class Lasso:
 
     def __init__(self, basis: Basis, x: Floats, outcome: Floats, *, logistic: bool) -> None:
         self.basis, self.outcome, self.logistic = basis, outcome, logistic
-        self._design = lay_out(basis, x)
+        self._design, self._bins = lay_out(basis, x)
         # The solver's tolerances suit an outcome near 0 with a spread near 1.
         self._centre = 0.0 if logistic else float(outcome.mean())
         self._spread = 1.0 if logistic or np.ptp(outcome) == 0 else float(outcome.std())
@@ -59,10 +59,12 @@ class Lasso:
 
     def column_sums(self, values: Floats) -> Floats:
         """For each term, the sum over the rows of the term times ``values``."""
-        from ._newton import column_sums  # Loads Numba.
+        from ._passes import score_all_terms  # Loads Numba.
 
         totals = np.empty(len(self.basis) + 1)
-        column_sums(self._design, padded(values), np.empty(len(self._design.starts) - 1), totals)
+        score_all_terms(
+            self._bins, self._design.heights, padded(values), np.empty(len(self._bins.starts) - 1), totals
+        )
         return totals[1:]
 
     def largest_penalty(self, weights: Floats) -> float:
@@ -110,7 +112,7 @@ class Lasso:
             self._capacity = capacity
             # fmt: off
             done += follow_path(
-                self._design, rows, *allocate(self._design, min(capacity, len(start))), self.logistic,
+                self._design, self._bins, rows, *allocate(self._design, self._bins, min(capacity, len(start))), self.logistic,
                 held_out, penalties[done:] / self._spread, tolerance, MAX_STEPS,
                 coefs[done - 1] if done else start, coefs[done:], losses[done:], violations[done:],
             )

@@ -8,30 +8,25 @@ fit ends when the true gradient meets the optimality conditions for every term o
 from ...columns import Floats
 from ._active_set import minimise_model
 from ._compile import entry_point, kernel
-from ._design import CHUNK, Design
-from ._passes import evaluate, extend_hessian, load_term, score_all_terms
+from ._design import Bins, Design
+from ._passes import evaluate, extend_hessian, score_all_terms
 from ._workspace import ActiveSet, Rows, Scores, WorkingSet
 
 _SLOW = 0.25  # A step that leaves more than this share of the violation calls for a new Hessian.
-_NEAR = 0.95  # A term at zero keeps its slot while its score is this near the penalty.
+_NEAR = 0.99  # A term at zero keeps its slot while its score is this near the penalty.
 _FULL = -1
 
 
-@entry_point
-def column_sums(design: Design, values: Floats, sums: Floats, totals: Floats) -> None:
-    score_all_terms(design, values, sums, totals)
-
-
 @kernel
-def _violation(work: WorkingSet, size: int, penalty: float, tolerance: float) -> float:
+def _violation(bounds: Floats, work: WorkingSet, size: int, penalty: float, tolerance: float) -> float:
     """The worst breach of the optimality conditions in the working set, in multiples of what is allowed."""
     worst = 0.0
     for slot in range(size):
-        coef, gradient, norm = work.coef[slot], work.gradient[slot], work.norms[slot]
+        coef, gradient, bound = work.coef[slot], work.gradient[slot], bounds[work.terms[slot]]
         pull = penalty if slot else 0.0
         breach = abs(gradient) - pull if coef == 0.0 else abs(gradient + (pull if coef > 0.0 else -pull))
         # Relative to the penalty, unless the term is small beside it or rounding errors are large.
-        allowed = tolerance * (penalty if penalty < norm else norm) + 1e-13 * norm
+        allowed = tolerance * (penalty if penalty < bound else bound) + 1e-14 * bound
         if not breach <= worst * allowed:
             worst = breach / allowed
     return worst
@@ -71,15 +66,12 @@ def _admit(work: WorkingSet, scores: Scores, values: Floats, size: int, threshol
 @kernel
 def _dismiss(work: WorkingSet, active: ActiveSet, slot: int, last: int, n_free: int) -> None:
     """Move the last slot's term into the slot of one that is leaving."""
-    work.terms[slot], work.norms[slot] = work.terms[last], work.norms[last]
+    work.terms[slot] = work.terms[last]
     work.coef[slot], work.gradient[slot] = work.coef[last], work.gradient[last]
     active.signs[slot] = active.signs[last]
     for position in range(n_free):
         if active.slots[position] == last:
             active.slots[position] = slot
-    for chunk in range(len(work.values)):
-        for row in range(CHUNK):
-            work.values[chunk, slot, row] = work.values[chunk, last, row]
     for other in range(last):
         work.hessian[slot, other] = work.hessian[other, slot] = work.hessian[last, other]
     work.hessian[slot, slot] = work.hessian[last, last]
@@ -88,6 +80,7 @@ def _dismiss(work: WorkingSet, active: ActiveSet, slot: int, last: int, n_free: 
 @entry_point
 def follow_path(
     design: Design,
+    bins: Bins,
     rows: Rows,
     work: WorkingSet,
     active: ActiveSet,
@@ -111,13 +104,11 @@ def follow_path(
         scores.waiting[term] = 1.0
         if term == 0 or start[term] != 0.0:
             work.terms[size], work.coef[size], scores.waiting[term] = term, start[term], 0.0
-            load_term(design, rows, work, size)
             size += 1
-    loss = evaluate(rows, work, size, logistic)
-    score_all_terms(design, rows.residuals, scores.sums, scores.current)
-    # Slots with their Hessian filled in, and slots in its factor. Computed, since Numba would compile
-    # each kernel a second time for a literal 0.
-    known = n_free = size - size
+    loss = evaluate(design, rows, work, size, logistic)
+    score_all_terms(bins, design.heights, rows.residuals, scores.sums, scores.current)
+    known = n_free = 0  # How many slots the Hessian covers, and how many its factor does.
+    age = 0  # Steps taken with this Hessian.
 
     for index in range(len(penalties)):
         penalty = penalties[index]
@@ -140,27 +131,29 @@ def follow_path(
                 return index
             for slot in range(size, grown):
                 work.coef[slot] = active.signs[slot] = 0.0
-                load_term(design, rows, work, slot)
+                work.gradient[slot] = scores.current[work.terms[slot]]
             size = grown
-            violation = _violation(work, size, penalty, tolerance)
+            violation = _violation(design.bounds, work, size, penalty, tolerance)
             if violation <= 1.0:
-                score_all_terms(design, rows.residuals, scores.sums, scores.current)
+                score_all_terms(bins, design.heights, rows.residuals, scores.sums, scores.current)
                 grown = _admit(work, scores, scores.current, size, penalty * (1.0 + tolerance))
                 if grown == size:
                     break
                 violation = before = 1e300
                 continue
-            if logistic and violation > _SLOW * before:
+            # A new Hessian costs about as much as size / 20 steps.
+            if logistic and violation > _SLOW * before and 20 * age > size:
                 known = n_free = 0
+            age = age + 1 if known else 1
             before = violation
             if known < size:
-                extend_hessian(rows, work, known, size)
+                extend_hessian(design, rows, work, known, size)
                 known = size
 
             objective = loss + penalty * _l1_norm(work.coef, size)
             n_free = minimise_model(work, active, size, n_free, penalty)
             for _ in range(60):
-                loss = evaluate(rows, work, size, logistic)
+                loss = evaluate(design, rows, work, size, logistic)
                 if loss + penalty * _l1_norm(work.coef, size) <= objective + 1e-12:
                     break
                 for slot in range(size):

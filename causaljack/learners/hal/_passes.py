@@ -1,51 +1,48 @@
 """The solver's passes over the rows. Plain loops, which compile fast and vectorise."""
 
-from ...columns import Floats
-from ._compile import kernel
-from ._design import CHUNK, Design
+from ...columns import Codes, Floats
+from ._compile import entry_point, kernel
+from ._design import CHUNK, Bins, Design
 from ._terms import ABSENT
 from ._workspace import Rows, WorkingSet
 
 
-@kernel
-def score_all_terms(design: Design, residuals: Floats, sums: Floats, scores: Floats) -> None:
+@entry_point
+def score_all_terms(bins: Bins, heights: Floats, residuals: Floats, sums: Floats, scores: Floats) -> None:
     """Xᵀr for the whole basis, by the binned sums that ``_design`` describes."""
     for cell in range(len(sums)):
-        rows = design.rows[design.starts[cell] : design.starts[cell + 1]]
-        powers = design.powers[design.starts[cell] : design.starts[cell + 1]]
+        rows = bins.rows[bins.starts[cell] : bins.starts[cell + 1]]
+        powers = bins.powers[bins.starts[cell] : bins.starts[cell + 1]]
         total = 0.0
         for entry in range(len(rows)):
             total += powers[entry] * residuals[rows[entry]]
         sums[cell] = total
-    for step in range(len(design.shifts)):
-        sums[design.targets[step]] += design.shifts[step] * sums[design.sources[step]]
+    for step in range(len(bins.shifts)):
+        sums[bins.targets[step]] += bins.shifts[step] * sums[bins.sources[step]]
     for term in range(len(scores)):
-        scores[term] = design.heights[term] * sums[design.outputs[term]]
+        scores[term] = heights[term] * sums[bins.outputs[term]]
 
 
 @kernel
-def load_term(design: Design, rows: Rows, work: WorkingSet, slot: int) -> None:
-    """Compute a slot's term at every row, with its norm and its gradient."""
-    term = work.terms[slot]
-    square = gradient = 0.0
-    for chunk in range(len(work.values)):
-        values, start = work.values[chunk, slot], chunk * CHUNK
-        height = design.heights[term]
-        for row in range(CHUNK):
-            values[row] = height
+def _compute_terms(design: Design, terms: Codes, size: int, chunk: int, out: Floats, tags: Codes) -> None:
+    """Fill in the slots' values on one chunk, unless the tags show that they are there already."""
+    for slot in range(size):
+        term, values = terms[slot], out[slot]
+        tag = chunk * len(design.heights) + term
+        if tags[slot] == tag:
+            continue
+        tags[slot] = tag
         for factor in range(design.columns.shape[1]):
-            if design.columns[term, factor] != ABSENT:
-                x = design.x[design.columns[term, factor]]
-                knot, order = design.knots[term, factor], design.orders[term, factor]
-                for row in range(CHUNK):
-                    distance = x[start + row] - knot
-                    power = (distance if order > 0 else 1.0) * (distance if order > 1 else 1.0)
-                    values[row] *= power if distance >= 0.0 else 0.0
-        for row in range(CHUNK):
-            square += rows.weights[start + row] * values[row] * values[row]
-            gradient += rows.residuals[start + row] * values[row]
-    work.norms[slot] = square**0.5
-    work.gradient[slot] = gradient
+            if factor and design.columns[term, factor] == ABSENT:
+                break
+            x = design.x[design.columns[term, factor], chunk * CHUNK :]
+            knot, order = design.knots[term, factor], design.orders[term, factor]
+            height = 1.0 if factor else design.heights[term]
+            step, line, square = height * (order == 0), height * (order == 1), height * (order == 2)
+            for row in range(CHUNK):
+                distance = x[row] - knot
+                value = step + distance * (line + distance * square) if distance >= 0.0 else 0.0
+                values[row] = values[row] * value if factor else value
 
 
 @kernel
@@ -54,8 +51,8 @@ def _logistic_loss(
 ) -> None:
     """The loss and two derivatives, unweighted. Series replace exp and log, whose calls do not vectorise."""
     for row in range(CHUNK):
-        size = abs(predictor[row])
-        small = (size if size < 40.0 else 40.0) / -128.0
+        magnitude = abs(predictor[row])
+        small = (magnitude if magnitude < 40.0 else 40.0) / -128.0
         odds = 1.0
         for power in range(13, 0, -1):
             odds = 1.0 + odds * (small * (1.0 / power))
@@ -77,14 +74,16 @@ def _logistic_loss(
 
 
 @kernel
-def evaluate(rows: Rows, work: WorkingSet, size: int, logistic: bool) -> float:
+def evaluate(design: Design, rows: Rows, work: WorkingSet, size: int, logistic: bool) -> float:
     """The mean loss at the current coefficients. Updates the rows and the working set's gradient."""
     loss = 0.0
     for slot in range(size):
         work.gradient[slot] = 0.0
-    for chunk in range(len(work.values)):
+    for chunk in range(len(rows.weights) // CHUNK):
+        values, tags = work.values[chunk % len(work.tags)], work.tags[chunk % len(work.tags)]
+        _compute_terms(design, work.terms, size, chunk, values, tags)
         span = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
-        values, outcome, weights = work.values[chunk], rows.outcome[span], rows.weights[span]
+        outcome, weights = rows.outcome[span], rows.weights[span]
         predictor, residuals = rows.predictor[span], rows.residuals[span]
         curvature, losses = rows.curvature[span], rows.losses[span]
         for row in range(CHUNK):
@@ -113,7 +112,7 @@ def evaluate(rows: Rows, work: WorkingSet, size: int, logistic: bool) -> float:
 
 
 @kernel
-def extend_hessian(rows: Rows, work: WorkingSet, known: int, size: int) -> None:
+def extend_hessian(design: Design, rows: Rows, work: WorkingSet, known: int, size: int) -> None:
     """Fill in the Hessian for the slots from ``known`` on. Starting from 0 also renews the curvature."""
     hessian, weighted = work.hessian, work.weighted
     if known == 0:
@@ -122,8 +121,10 @@ def extend_hessian(rows: Rows, work: WorkingSet, known: int, size: int) -> None:
     for slot in range(known, size):
         for other in range(size):
             hessian[slot, other] = 0.0
-    for chunk in range(len(work.values)):
-        values, start = work.values[chunk], chunk * CHUNK
+    for chunk in range(len(rows.weights) // CHUNK):
+        values, tags = work.values[chunk % len(work.tags)], work.tags[chunk % len(work.tags)]
+        _compute_terms(design, work.terms, size, chunk, values, tags)
+        start = chunk * CHUNK
         # Four slots at a time, so that each value loaded is used four times.
         for first in range(known, size, 4):
             count = 4 if first + 4 < size else size - first
@@ -146,4 +147,4 @@ def extend_hessian(rows: Rows, work: WorkingSet, known: int, size: int) -> None:
         for other in range(slot):
             hessian[other, slot] = hessian[slot, other]
         # Damps the step when terms are collinear. The point that steps converge to is unchanged.
-        hessian[slot, slot] += 1e-12 * hessian[slot, slot] + 1e-16 * work.norms[slot] * work.norms[slot]
+        hessian[slot, slot] += 1e-12 * hessian[slot, slot] + (1e-10 * design.bounds[work.terms[slot]]) ** 2

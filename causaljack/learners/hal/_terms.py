@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -46,18 +47,35 @@ class Basis:
         factors = zip(*(part[term].tolist() for part in (self.columns, self.knots, self.orders)), strict=True)
         return [factor for factor in factors if factor[0] != ABSENT]
 
+    @cached_property
+    def _shared_factors(self) -> tuple[Floats, Codes]:
+        """The distinct factors as rows of (column, knot, order), and which of them each term uses."""
+        position: dict[tuple[int, float, int], int] = {(ABSENT, 0.0, 0): 0}
+        used = np.zeros_like(self.columns)
+        for term, row in enumerate(used):
+            found = [position.setdefault(factor, len(position)) for factor in self.factors(term)]
+            row[: len(found)] = found
+        return np.array(list(position)), used
+
     def evaluate(self, x: Floats) -> Floats:
         """The dense matrix of rows by terms."""
-        by_column = np.ascontiguousarray(x.T)
-        values = np.repeat(self.heights[:, None], len(x), axis=1)
-        for term, product in enumerate(values):
-            for column, knot, order in self.factors(term):
-                product *= spline(by_column[column], knot, order)
+        factors, used = self._shared_factors
+        columns, knots, orders = factors.T
+        splines = x.T[columns.astype(int)] - knots[:, None]
+        steps = splines[orders == 0] >= 0
+        np.maximum(splines, 0, out=splines)
+        splines[orders == 0] = steps
+        splines[orders == 2] **= 2
+        splines[0] = 1
+        values = splines[used[:, 0]]
+        for factor in used.T[1:]:
+            values *= splines[factor]
+        values *= self.heights[:, None]
         return values.T
 
     def batches(self, n_rows: int, other_columns: int = 1) -> Iterator[slice]:
         """Runs of rows whose dense matrix is small."""
-        size = max(1, 2**19 // (len(self) + other_columns))
+        size = max(64, 2**17 // (len(self) + other_columns))
         return (slice(start, start + size) for start in range(0, n_rows, size))
 
 
@@ -98,7 +116,3 @@ def _in_words(name: str, knot: float, order: int) -> str:
         return f"({name} >= {knot:.6g})"
     shift = f" {'-' if knot > 0 else '+'} {abs(knot):.6g}" if knot else ""
     return f"({name}{shift})+{'^2' if order == 2 else ''}"
-
-
-def spline(x: Floats, knot: float, order: int) -> Floats:
-    return (x >= knot).astype(float) if order == 0 else np.maximum(x - knot, 0.0) ** order

@@ -1,11 +1,12 @@
 """The memory the compiled solver works in."""
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from ...columns import Codes, Floats
-from ._design import CHUNK, Design
+from ._design import CHUNK, Bins, Design
 
 
 class Rows(NamedTuple):
@@ -23,8 +24,8 @@ class WorkingSet(NamedTuple):
     """The terms that are in the fit or about to enter it. Each has a slot; the intercept has slot 0."""
 
     terms: Codes
-    values: Floats  # Chunks by slots by rows.
-    norms: Floats
+    values: Floats  # Chunks by slots by rows. On large data, all chunks take turns in the same place.
+    tags: Codes  # Which chunk and term each row of values now holds.
     coef: Floats
     gradient: Floats
     previous: Floats  # The coefficients before the latest step.
@@ -54,21 +55,21 @@ class Scores(NamedTuple):
     sums: Floats
 
 
-def allocate(design: Design, capacity: int) -> tuple[WorkingSet, ActiveSet, Scores]:
+def allocate(design: Design, bins: Bins, capacity: int) -> tuple[WorkingSet, ActiveSet, Scores]:
     n_rows, n_terms = design.x.shape[1], len(design.heights)
-    norms, coef, gradient, previous, signs, step, slope = np.empty((7, capacity))
+    coef, gradient, previous, signs, step, slope = np.empty((6, capacity))
     terms, slots = np.empty((2, capacity), np.int64)
     hessian, factor = np.empty((2, capacity, capacity))
-    values = _aligned(n_rows // CHUNK, capacity, CHUNK)
+    # Once the values outgrow the processor's cache, computing them again is faster than reading them.
+    kept = n_rows // CHUNK if n_rows <= 2048 else 1
+    values, tags = _aligned(kept, capacity, CHUNK), np.full((kept, capacity), -1)
     current, last, forecast, waiting = np.empty((4, n_terms))
     return (
         WorkingSet(
-            terms, values, norms, coef, gradient, previous, hessian, _aligned(n_rows), _aligned(4, CHUNK)
+            terms, values, tags, coef, gradient, previous, hessian, _aligned(n_rows), _aligned(4, CHUNK)
         ),
         ActiveSet(slots, signs, factor, step, slope),
-        Scores(
-            current, last, forecast, waiting, np.empty(n_terms, np.int64), np.empty(len(design.starts) - 1)
-        ),
+        Scores(current, last, forecast, waiting, np.empty(n_terms, np.int64), np.empty(len(bins.starts) - 1)),
     )
 
 
@@ -80,7 +81,7 @@ def rows_for(outcome: Floats, weights: Floats) -> Rows:
 
 def _aligned(*shape: int) -> Floats:
     """An empty array that starts on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
+    size = prod(shape)
     memory = np.empty(size + 8)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + size].reshape(shape)
