@@ -2,8 +2,8 @@
 
 Write the correlation matrix as LᵀL, with L of shape rank × components. The mean and the sample
 covariance of V Gaussian vectors are independent, so one replicate of Algorithm 2 needs only a
-Gaussian z and a Wishart matrix W of that rank: Tⱼ = z·Lⱼ / √(Lⱼᵀ W Lⱼ / dof). Bartlett's
-decomposition gives W directly. Each component keeps its own denominator.
+Gaussian z and a Wishart matrix AᵀA of that rank: Tⱼ = z·Lⱼ / (‖A·Lⱼ‖ / √dof). Bartlett's
+decomposition gives the triangular A directly. Each component keeps its own denominator.
 """
 
 from functools import lru_cache
@@ -14,6 +14,7 @@ from scipy.special import stdtrit
 from ..columns import Floats
 
 _CHUNK = 200_000  # floats worked on at a time
+_SMALL_RANK = 24
 
 
 def standardised_factor(deviations: Floats) -> Floats:
@@ -28,38 +29,43 @@ def standardised_factor(deviations: Floats) -> Floats:
 
 
 def _draw(rank: int, dof: int, count: int, seed: int, chunk: int) -> tuple[Floats, Floats]:
-    """Return `count` Gaussian vectors, and the upper triangles of as many Wishart matrices over `dof`."""
+    """Return `count` Gaussian vectors z and triangular matrices A."""
     rng = np.random.default_rng([seed, chunk, 1])
     depth = min(rank, dof)
-    diagonal = np.arange(depth)
-    rows, columns = np.triu_indices(depth, 1, rank)
     triangles = np.zeros((count, depth, rank))
-    triangles[:, rows, columns] = rng.standard_normal((count, len(rows)))
-    triangles[:, diagonal, diagonal] = np.sqrt(rng.chisquare(dof - diagonal, (count, depth)))
-    wisharts = triangles.transpose(0, 2, 1).copy() @ triangles
-    return rng.standard_normal((count, rank)), wisharts[:, *np.triu_indices(rank)] / dof
+    for row in range(depth):
+        triangles[:, row, row] = np.sqrt(rng.chisquare(dof - row, count))
+        triangles[:, row, row + 1 :] = rng.standard_normal((count, rank - row - 1))
+    return rng.standard_normal((count, rank)), triangles
 
 
-# The draws do not depend on the data, and making them costs more than using them.
-_remembered_draw = lru_cache(maxsize=32)(_draw)
+@lru_cache(maxsize=32)  # the draws do not depend on the data, and cost more to make than to use
+def _draw_wisharts(rank: int, dof: int, count: int, seed: int, chunk: int) -> tuple[Floats, Floats]:
+    """The same draws, with the upper triangle of each AᵀA in place of A."""
+    gaussians, triangles = _draw(rank, dof, count, seed, chunk)
+    wisharts = (triangles.transpose(0, 2, 1).copy() @ triangles).reshape(count, -1)
+    return gaussians, wisharts.take(np.flatnonzero(np.tri(rank).T), axis=1)
 
 
 def max_statistics(factor: Floats, dof: int, draws: int, seed: int) -> Floats:
     """Draw the largest |T| over the components."""
     rank, components = factor.shape
-    step = int(np.clip(_CHUNK // rank**2, 16, 1000))
-    width = max(_CHUNK // max(step, rank**2), 16)
-    draw = _remembered_draw if step * rank**2 <= _CHUNK else _draw
+    step = int(np.clip(_CHUNK // rank**2, 8, 1000))
+    small = rank <= _SMALL_RANK
+    width = _CHUNK // (step if small else step * rank) + 1
     first, second = np.triu_indices(rank)
-    twice = np.where(first == second, 1.0, 2.0)[:, None]
     largest = np.zeros((-(-draws // step), step))
     for chunk, squares in enumerate(largest):
-        gaussians, wisharts = draw(rank, dof, step, seed, chunk)
+        gaussians, matrices = (_draw_wisharts if small else _draw)(rank, dof, step, seed, chunk)
         for start in range(0, components, width):
             part = factor[:, start : start + width]
-            variances = wisharts @ (twice * part[first] * part[second])
+            if small:  # ‖A·Lⱼ‖² as a quadratic form in AᵀA: half the arithmetic, in one product
+                variances = matrices @ (part[first] * part[second] * np.where(first == second, 1, 2)[:, None])
+            else:
+                projected = matrices @ part
+                variances = np.einsum("sdc,sdc->sc", projected, projected)
             np.maximum(squares, (np.square(gaussians @ part) / variances).max(axis=1), out=squares)
-    return np.sqrt(largest.ravel()[:draws])
+    return np.asarray(np.sqrt(dof * largest.ravel()[:draws]))
 
 
 def pointwise_value(level: float, dof: int) -> float:
