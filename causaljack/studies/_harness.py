@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from .. import __version__
 from ..columns import check_count
@@ -83,31 +82,3 @@ def _run(trials: Mapping[str, Trial], seed: int, item: tuple[str, int]) -> dict[
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the designs are hard on purpose
         return {key: np.asarray(value, dtype=float).tolist() for key, value in trials[name](own_seed).items()}
-
-
-def hits(limits: pd.DataFrame, truth: Any) -> Any:
-    """Return, for each component, whether its limits cover the truth (1 or 0), and their width."""
-    lower, upper, truth = limits["lower"].to_numpy(), limits["upper"].to_numpy(), np.asarray(truth)
-    return np.array([(lower <= truth) & (truth <= upper), upper - lower])
-
-
-def with_error(values: Any, digits: int, factor: float = 1) -> str:
-    """Write the mean over runs with its Monte Carlo standard error. Runs with NaN are left out."""
-    values = factor * np.asarray(values)[np.isfinite(values)]
-    if len(values) < 2:
-        return f"{values[0]:.{digits}f}" if len(values) else ""
-    return f"{values.mean():.{digits}f} ± {values.std(ddof=1) / np.sqrt(len(values)):.{digits}f}"
-
-
-def scores(found: Any, *, simultaneous: bool = False) -> dict[str, str]:
-    """Summarise what `hits` gave in each run."""
-    covered = found[:, 0].min(axis=-1) if simultaneous else found[:, 0].mean(axis=-1)
-    return {"Coverage (%)": with_error(covered, 1, 100), "Width": with_error(found[:, 1].mean(axis=-1), 3)}
-
-
-def markdown(table: pd.DataFrame) -> str:
-    """Lay a table out so that it reads well both in a terminal and as Markdown."""
-    rows = [list(map(str, table.columns)), *table.fillna("").astype(str).to_numpy().tolist()]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows)

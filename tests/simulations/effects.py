@@ -9,7 +9,7 @@ from scipy.special import expit
 from scipy.stats import t as student
 
 import causaljack as cj
-from causaljack.studies._harness import hits
+from causaljack.studies._report import hits
 
 GLMS = {"outcome_model": "glm", "propensity_model": "glm"}
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from causaljack.studies._harness import Harness, markdown, scores
+from causaljack.studies._harness import Harness
+from causaljack.studies._report import markdown, scores
 
 
 def main(description, parts):

@@ -8,7 +8,7 @@ from running import main
 from scipy.special import expit
 
 import causaljack as cj
-from causaljack.studies._harness import hits
+from causaljack.studies._report import hits
 
 COLUMNS = {"time": "time", "event": "event"}
 
