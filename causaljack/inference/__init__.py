@@ -2,6 +2,7 @@
 
 from ._critical import max_statistics, standardised_factor
 from ._description import Chart, Component, Description
+from ._display import as_text, readable
 from ._jackknife import jackknife
 from ._partitions import Partition, random_partition, read_clusters
 from ._protocol import DEFAULT_FOLDS, Estimator, Problem, Replicates, Run
@@ -21,11 +22,13 @@ __all__ = [
     "Replicates",
     "Run",
     "Runner",
+    "as_text",
     "jackknife",
     "load",
     "max_statistics",
     "random_partition",
     "read_clusters",
+    "readable",
     "standardised_factor",
     "steady_arithmetic",
     "write_atomically",

@@ -54,6 +54,10 @@ def footnotes(record: Record, table: pd.DataFrame) -> list[str]:
         notes.append(f"Default limits: {record.description.construction}.")
     if not record.has_bias:
         notes.append("The bias estimate is unavailable under reuse; method 'refit' gives it.")
+    if "band_lower" in table:
+        notes.append(
+            "lower and upper hold at each point alone; band_lower and band_upper at all points at once."
+        )
     flags = " ".join(table["flag"])
     return notes + [f"{name}: {meaning}." for name, meaning in _MEANINGS.items() if name in flags]
 

@@ -1,0 +1,164 @@
+"""Decide what a column's cells mean: numbers, yes and no, labels or missing. Never guess silently."""
+
+import datetime
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..columns import check_choice, warn
+from ._messages import say
+from ._numbers import MARKS, is_ambiguous, marks_shown, plain_numbers, read_number
+from ._options import Source, split
+from ._sheet import Sheet, clean, key
+
+# How a column is used. Labels (a treatment, say) and covariates may be numbers or words, but not a mix.
+# Categories may be a mix. Names, which identify clusters, stay exactly as they are.
+Kind = Literal["number", "label", "covariate", "category", "name"]
+
+_MISSING = {"", ".", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "null", "#null!", "\\n"}
+_TRUTH = dict.fromkeys(["true", "yes", "y", "t", "wahr", "vrai", "verdadero"], 1.0)
+_TRUTH |= dict.fromkeys(["false", "no", "n", "f", "falsch", "faux", "falso"], 0.0)
+# Dates, and amounts such as $12 or 70 kg: as categories they would run, and be wrong.
+_AMOUNT = r"\(?-?[$€£¥]? ?-?\d[\d.,' ]*\)? ?([$€£¥%]|[a-zµ°/²]{1,6})?"
+_MEASUREMENT = re.compile(rf"{_AMOUNT}|\d{{1,4}}[-/. ]\w{{1,9}}[-/. ]\d{{1,4}}.*")
+_MOST_LOOKALIKES = 12
+
+
+def interpret(sheet: Sheet, kinds: Mapping[str, Kind], source: Source) -> pd.DataFrame:
+    if source.decimal is not None:
+        check_choice("--decimal", source.decimal, list(MARKS))
+    evidence = marks_shown(map(clean, sheet.samples))
+    usual = next(iter(evidence)) if len(evidence) == 1 else None
+    return pd.DataFrame(
+        {name: _Column(sheet, name, kind, source, usual).read() for name, kind in kinds.items()}
+    )
+
+
+def match_value(text: str, values: Iterable[Any], labels: Mapping[Any, str] | None = None) -> Any:
+    """Return the one of `values` that text typed by the user stands for, or else the text."""
+    labels, values = labels or {}, list(values)
+    meant = _meaning(text)
+    # Where a label is itself a number, or yes or no, it has replaced its code.
+    codes = [code for code, label in labels.items() if key(label) == key(text) and meant is None]
+    spellings = [key(text), key(labels.get(meant, text))]
+    found = [v for v in values if key(v) == spellings[0]] or [v for v in values if v in [*codes, meant]]
+    found = found or [v for v in values if key(v) == spellings[1]]
+    return found[0] if found else text if meant is None else _whole(meant)
+
+
+def _meaning(text: str) -> float | None:
+    return _TRUTH.get(key(text), read_number(clean(text), "."))
+
+
+def _whole(number: float) -> float:
+    return int(number) if number.is_integer() else number
+
+
+class _Column:
+    """`usual` is the decimal mark that the rest of the file shows, if it shows just one."""
+
+    def __init__(self, sheet: Sheet, name: str, kind: Kind, source: Source, usual: str | None) -> None:
+        self.sheet, self.name, self.raw = sheet, name, sheet.columns[name]
+        declared = kind == "covariate" and isinstance(self.raw.dtype, pd.CategoricalDtype)
+        self.kind: Kind = "category" if declared else kind
+        self.given, self.usual, self.extra = source.decimal, usual, split(source.missing)
+
+    def read(self) -> "pd.Series[Any]":
+        if self.raw.dtype.kind == "m":
+            return self.raw
+        numbers = None if self.kind == "name" else plain_numbers(self.raw, self.given or self.usual)
+        if numbers is not None:
+            return self._finish(pd.Series(numbers))
+        # Each distinct cell is looked at once. None stands for missing.
+        self.codes, distinct = pd.factorize(self.raw, use_na_sentinel=False)
+        missing = _MISSING | set(map(key, self.extra))
+        cells = [clean(cell) if isinstance(cell, str) else cell for cell in distinct.tolist()]
+        self.cells = [None if pd.isna(cell) or str(cell).casefold() in missing else cell for cell in cells]
+        if self.kind == "name":
+            return self._spread(
+                [None if c is None else str(_whole(c) if isinstance(c, float) else c) for c in self.cells]
+            )
+        return self._read_cells()
+
+    def _spread(self, values: list[Any], dtype: Any = object) -> "pd.Series[Any]":
+        return pd.Series(np.array(values, dtype=dtype)[self.codes])
+
+    def _refuse(self, cell: Any, complaint: str) -> NoReturn:
+        place = self.sheet.place(int(np.argmax(self.codes == self.cells.index(cell))))
+        raise ValueError(f"Column {self.name!r} has {str(cell)[:60]!r} in {place}, {complaint}")
+
+    def _read_cells(self) -> "pd.Series[Any]":
+        mark = self.given or self._decimal_mark()
+        numbers = [read_number(cell, mark) for cell in self.cells]
+        pairs = list(zip(self.cells, numbers, strict=True))
+        words = [cell for cell, number in pairs if number is None and cell is not None]
+        if not words:
+            return self._finish(self._spread(numbers, float))
+        # Yes and no are numbers only among themselves and 0 and 1; beside "unknown" they are labels.
+        if all(key(word) in _TRUTH for word in words) and set(numbers) <= {None, 0, 1}:
+            return self._finish(
+                self._spread([_TRUTH.get(key(cell), number) for cell, number in pairs], float)
+            )
+        self._refuse_doubtful_words(words, any(number is not None for number in numbers), mark)
+        # Each label is shown in its commonest spelling.
+        texts = [cell if number is None else key(number) for cell, number in pairs]
+        by_count = [texts[at] for at in np.argsort(np.bincount(self.codes), kind="stable")]
+        spellings = {key(text): str(text) for text in by_count if text is not None}
+        labels = self._spread([None if text is None else spellings[key(text)] for text in texts])
+        return labels.astype(pd.CategoricalDtype([spellings[name] for name in sorted(spellings)]))
+
+    def _decimal_mark(self) -> str:
+        texts = [cell for cell in self.cells if isinstance(cell, str)]
+        shown = marks_shown(texts)
+        if len(shown) > 1 and self.kind != "category":
+            first, second = shown.values()
+            self._refuse(second, f"but also {first!r}. Use one decimal mark throughout.")
+        for text in [] if shown or self.usual else texts:
+            # Between commas, 1.234 has only one usual reading.
+            if is_ambiguous(text) and (self.sheet.separator != "," or "," in text):
+                self._refuse(text, "which is ambiguous. Name the decimal mark: --decimal . or --decimal ,")
+        return next(iter(shown), self.usual or ".")
+
+    def _refuse_doubtful_words(self, words: list[Any], among_numbers: bool, mark: str) -> None:
+        as_category = "" if self.kind == "number" else f"; for a category, give --categorical {self.name}"
+        if self.kind == "number" or (among_numbers and self.kind != "category"):
+            word = next((word for word in words if key(word) not in _TRUTH), words[0])
+            if any(read_number(word, other) is not None for other in MARKS):
+                self._refuse(word, f"which is no number with a decimal {MARKS[mark]}. Check --decimal.")
+            self._refuse(word, f"which is not a number. Correct it, or name it with --missing{as_category}.")
+        lookalikes = [w for w in words if isinstance(w, datetime.date) or _MEASUREMENT.fullmatch(key(w))]
+        if self.kind == "covariate" and len(lookalikes) > min(_MOST_LOOKALIKES, len(self.codes) / 3):
+            self._refuse(lookalikes[0], f"which is a date or has a unit. Write plain numbers{as_category}.")
+
+    def _finish(self, values: "pd.Series[Any]") -> "pd.Series[Any]":
+        values = values.mask(values.isin([read_number(text, ".") for text in self.extra]))
+        if self.name in self.sheet.labels:
+            values = self._labelled(values)
+        whole = values.dtype == float and (values.dropna() % 1 == 0).all() and values.abs().max() < 2**53
+        if whole and self.kind != "number":
+            values = values.astype("Int64")
+        return values.astype("category") if self.kind == "category" else values
+
+    def _labelled(self, values: "pd.Series[Any]") -> "pd.Series[Any]":
+        """Apply Stata's value labels: a column is a category only if every value has one."""
+        labels, missing = self.sheet.labels[self.name], set(map(key, self.extra))
+        values = values.mask(values.isin([code for code, label in labels.items() if key(label) in missing]))
+        present = sorted(values.dropna().unique())
+        legend = ", ".join(f"{code:g} is {labels[code]!r}" for code in present if code in labels)[:200]
+        if not all(code in labels for code in present):
+            if legend:
+                warn(f"In column {self.name!r}, {legend}. It is used as a number; see --missing.")
+            return values
+        if self.kind == "covariate":
+            self.kind = "category"
+        # A label such as "yes" or "2" says more than the code behind it.
+        meant = {code: _meaning(labels[code]) for code in present}
+        if None not in meant.values():
+            return values.map(meant)
+        if self.kind == "number" or (self.kind == "label" and set(present) <= {0, 1}):
+            say(f"In column {self.name!r}, {legend}.")
+            return values
+        return values.map(labels).astype(pd.CategoricalDtype(list(dict.fromkeys(map(labels.get, present)))))

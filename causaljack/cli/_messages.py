@@ -1,0 +1,75 @@
+"""Turn errors, warnings and interruptions into short lines on standard error."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_OPTIONS = (
+    "adjust_for|bias_corrected|cause|censored|control|estimand|event_value|folds|group|max_degree|method|"
+    "missing_outcome|n_jobs|outcome_model|penalty|propensity_bound|propensity_model|random_state|scale|treated"
+)
+_PYTHON_ADVICE = {
+    "drop the rows yourself first": "leave the rows out with --drop-missing",
+    "For a dose, use HALDoseResponse": "For a dose, use 'causaljack dose-response'",
+    "retune=True": "--retune",
+    "retune=False": "no --retune",
+    "censored=None": "--censored none",
+}
+
+
+def in_flags(message: str) -> str:
+    """Reword the library's advice, which names Python arguments, for someone who types flags."""
+    for python, shell in _PYTHON_ADVICE.items():
+        message = message.replace(python, shell)
+
+    def as_flag(match: re.Match[str]) -> str:
+        return f"--{match[1].replace('_', '-')}{' ' + match[2].strip(chr(39)) if match[2] else ''}"
+
+    return re.sub(rf"(?<!')\b({_OPTIONS})=('[^']*'|[\w-]+(?:\.\d+)?|)", as_flag, message)
+
+
+def printable(text: str) -> str:
+    """Keep control characters in a user's labels from acting on the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"Warning: {in_flags(str(message))}")
+
+
+@contextmanager
+def short_messages() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            yield
+            sys.stdout.flush()
+        except KeyboardInterrupt:
+            say("Interrupted.")
+            raise SystemExit(130) from None
+        except BrokenPipeError:  # the reader, such as head, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise SystemExit(141) from None
+        except Exception as error:
+            if os.environ.get("CAUSALJACK_TRACEBACK"):
+                raise
+            say(f"Error: {in_flags(_cause(error))}")
+            raise SystemExit(1) from None
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, ValueError | OSError | ImportError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Use fewer rows, covariates or jobs."
+    return f"{type(error).__name__}: {error} (set CAUSALJACK_TRACEBACK=1 for the details)"

@@ -1,0 +1,93 @@
+"""Groups of flags that several commands share."""
+
+import csv
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def flag(metavar: str, text: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+Covariates = Annotated[list[str] | None, flag("COLUMNS", "The confounders, separated by commas.")]
+Weights = Annotated[str | None, flag("COLUMN", "Sampling weights.")]
+Group = Annotated[str | None, flag("COLUMN", "Estimate within each group.")]
+Jobs = Annotated[int | None, flag("N", "Worker processes; -1 uses all cores.", "--n-jobs", "--jobs")]
+Plot = Annotated[Path | None, flag("FILE", "Save a figure: .png, .pdf or .svg.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    file: Annotated[Path, Argument(help="CSV, TSV, Excel, Parquet, Stata or SAS.", show_default=False)]
+    categorical: Annotated[list[str] | None, flag("COLUMNS", "Columns whose numbers are category codes.")] = (
+        None
+    )
+    drop_missing: Annotated[bool, Option("--drop-missing", help="Leave out rows with a missing value.")] = (
+        False
+    )
+    missing: Annotated[list[str] | None, flag("VALUES", "Further spellings of missing, such as -99.")] = None
+    sep: Annotated[str | None, flag("CHARACTER", "The separator of a text file, or 'tab'.")] = None
+    decimal: Annotated[str | None, flag("MARK", "The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, flag("NAME", "The encoding of a text or SAS file, such as cp1251.")] = (
+        None
+    )
+    sheet: Annotated[str | None, flag("NAME", "The sheet of a workbook.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resampling:
+    folds: Annotated[str, flag("V", "A count (default 20), 'auto', or a column of fold labels.")] = "20"
+    cluster: Annotated[str | None, flag("COLUMN", "Leave out whole clusters.")] = None
+    repeats: Annotated[int, flag("N", "Average over this many partitions (default 1).")] = 1
+    random_state: Annotated[int, flag("N", "The seed (default 0).", "--random-state", "--seed")] = 0
+    n_jobs: Jobs = None
+    save: Annotated[Path | None, flag("FILE", "Save the result as JSON, for 'causaljack show'.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    level: Annotated[float, flag("P", "The confidence level (default 0.95).")] = 0.95
+    scale: Annotated[str | None, flag("NAME", "identity, log or logit; by default the recommended one.")] = (
+        None
+    )
+    bias_corrected: Annotated[bool | None, Option(help="Widen by the bias estimate.", show_default=False)] = (
+        None
+    )
+    contrast: Annotated[str | None, flag("A,B", "Report group A minus group B.")] = None
+    relative_to: Annotated[float | None, flag("X", "Report a curve minus its value at X.")] = None
+    json: Annotated[bool, Option("--json", help="Write only JSON to standard output.")] = False
+    csv: Annotated[bool, Option("--csv", help="Write only CSV to standard output.")] = False
+    plot: Plot = None
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each dataclass parameter as flags, and hand the command the dataclass."""
+    declared = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {p.name: p.annotation for p in declared if is_dataclass(p.annotation)}
+    flags = [p for p in declared if p.name not in groups]
+    flags += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+
+    @functools.wraps(command)
+    def gathered(**given: Any) -> None:
+        made = {
+            name: group(**{f.name: given.pop(f.name) for f in fields(group)})
+            for name, group in groups.items()
+        }
+        command(**given, **made)
+
+    flat = [p.replace(kind=p.KEYWORD_ONLY) for p in flags]
+    vars(gathered)["__signature__"] = inspect.Signature(flat)
+    gathered.__annotations__ = {p.name: p.annotation for p in flat}
+    return gathered
+
+
+def split(values: list[str] | None) -> list[str]:
+    """Read a flag that may be repeated, each time with values separated by commas. Quotes protect a comma."""
+    rows = csv.reader(values or [], skipinitialspace=True)
+    return [value.strip() for row in rows for value in row if value.strip()]

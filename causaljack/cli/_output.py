@@ -1,0 +1,150 @@
+"""Write a result as a table, JSON, CSV or a figure."""
+
+import io
+import json
+import math
+import os
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..columns import check_choice, check_fraction
+from ..inference import JackknifeResult, as_text, readable, write_atomically
+from ._cells import match_value
+from ._messages import printable
+from ._options import Output, split
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FIGURE_FORMATS = [".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps"]
+
+
+def _check_target(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise ValueError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    if path.is_dir() or not os.access(path.parent, os.W_OK):
+        raise ValueError(
+            f"Cannot write {path}: {'it is a folder' if path.is_dir() else 'permission is denied'}."
+        )
+
+
+def check_figure_path(path: Path) -> None:
+    check_choice(f"The ending of {path}", path.suffix.lower(), _FIGURE_FORMATS)
+    _check_target(path)
+
+
+def check_output(output: Output, inputs: list[Path], save: Path | None = None) -> None:
+    """Refuse at once what could not be written after a long run, or would overwrite the input."""
+    if output.json and output.csv:
+        raise ValueError("--json and --csv cannot be used together.")
+    check_fraction("--level", output.level, example=0.95)
+    check_choice("--scale", output.scale or "identity", ["identity", "log", "logit"])
+    if output.contrast is not None and len(split([output.contrast])) != 2:
+        raise ValueError(f"--contrast takes two labels, such as 1,0; got {output.contrast!r}.")
+    if output.plot is not None:
+        check_figure_path(output.plot)
+    if save is not None:
+        _check_target(save)
+    paths = [path.resolve() for path in [*inputs, output.plot, save] if path is not None]
+    for path in paths:
+        if paths.count(path) > 1:
+            raise ValueError(f"{path.name} is named twice, and would be overwritten. Choose another name.")
+
+
+def derived(
+    result: JackknifeResult, output: Output, labels: Mapping[Any, str] | None = None
+) -> JackknifeResult:
+    if output.contrast is not None:
+        groups = result.estimate.index.unique(0)
+        result = result.contrast(*(match_value(text, groups, labels) for text in split([output.contrast])))
+    return result if output.relative_to is None else result.relative_to(output.relative_to)
+
+
+def emit(result: JackknifeResult, output: Output) -> None:
+    record = result._record
+    limits: dict[str, Any] = {
+        "level": output.level,
+        "scale": output.scale,
+        "bias_corrected": output.bias_corrected,
+    }
+    table = result.summary(**limits)
+    if record.description.shape != "points":
+        band = result.band(**limits)
+        table.insert(4, "band_lower", band["lower"])
+        table.insert(5, "band_upper", band["upper"])
+    if output.plot is not None:
+
+        def draw(figure: "Figure") -> None:
+            figure.set_size_inches(
+                7.5, min(1.9 + 0.35 * len(table), 20) if "band_lower" not in table else 5.2
+            )
+            result.plot(figure.subplots(), **limits)
+
+        save_figure(output.plot, draw)
+    facts = {
+        "title": record.description.title,
+        "rows": record.rows,
+        "clusters": record.clusters,
+        "method": result.method,
+        "folds": result.folds,
+        "repeats": result.repeats,
+        "dof": result.dof,
+        "seed": result.random_state,
+        **limits,
+        "construction": record.description.construction,
+        "notes": record.description.notes,
+    }
+    _write(table, facts, lambda: as_text(record, table, output.level, most_rows=None), output)
+
+
+def emit_quantiles(table: pd.DataFrame, output: Output, rows: int, seed: int) -> None:
+    title = "Kaplan–Meier quantiles, with limits read off the jackknife's pointwise intervals"
+    body = readable(table.drop(columns="note")).replace("inf", "not reached").to_string()
+    text = f"{title}\n{rows:,} rows; level {100 * output.level:g}%; seed {seed}\n\n{body}"
+    _write(table, {"title": title, "rows": rows, "seed": seed, "level": output.level}, lambda: text, output)
+
+
+def _write(table: pd.DataFrame, facts: dict[str, Any], text: Callable[[], str], output: Output) -> None:
+    if not (output.json or output.csv):
+        print(printable(text()))
+        return
+    rows, taken = table.reset_index(drop=True), set(table.columns)
+    for level in reversed(range(table.index.nlevels)):
+        name = str("term" if table.index.names[level] is None else table.index.names[level])
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        rows.insert(0, name, table.index.get_level_values(level))
+    if output.json:
+        records = [
+            {name: _json_value(value) for name, value in row.items()} for row in rows.to_dict("records")
+        ]
+        print(json.dumps(facts | {"results": records}, indent=2, default=str))
+    else:
+        rows.map(_inert).rename(columns=_inert).to_csv(sys.stdout, index=False, lineterminator="\n")
+
+
+def _json_value(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _inert(value: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula."""
+    if not isinstance(value, str):
+        return value
+    return ("'" if value.lstrip().startswith(("=", "+", "-", "@")) else "") + printable(value)
+
+
+def save_figure(path: Path, draw: Callable[["Figure"], None]) -> None:
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context({"text.usetex": False}), matplotlib.style.context("tableau-colorblind10"):
+        figure, content = Figure(layout="constrained"), io.BytesIO()
+        draw(figure)
+        figure.savefig(content, format=path.suffix[1:].lower(), dpi=130)
+    write_atomically(path, content.getvalue())
