@@ -1,6 +1,7 @@
 """Decide what a column's cells mean: numbers, yes and no, labels or missing. Never guess silently."""
 
 import datetime
+import difflib
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NoReturn
@@ -108,7 +109,18 @@ class _Column:
         by_count = [texts[at] for at in np.argsort(np.bincount(self.codes), kind="stable")]
         spellings = {key(text): str(text) for text in by_count if text is not None}
         labels = self._spread([None if text is None else spellings[key(text)] for text in texts])
+        self._warn_of_typing_errors(labels)
         return labels.astype(pd.CategoricalDtype([spellings[name] for name in sorted(spellings)]))
+
+    def _warn_of_typing_errors(self, labels: "pd.Series[Any]") -> None:
+        counts = labels.value_counts()
+        for label, count in counts[counts <= 2].head(_MOST_LOOKALIKES).items():
+            # Labels with other digits, such as "stage 1" and "stage 2", are meant to differ.
+            digits = re.findall(r"\d", str(label))
+            common = [c for c in counts.index[counts >= 10 * count][:200] if re.findall(r"\d", c) == digits]
+            for close in difflib.get_close_matches(str(label), common, n=1, cutoff=0.7):
+                place = self.sheet.place(int((labels == str(label)).argmax()))
+                warn(f"Column {self.name!r} has {label!r} in {place}, a level of its own. Is it {close!r}?")
 
     def _decimal_mark(self) -> str:
         texts = [cell for cell in self.cells if isinstance(cell, str)]

@@ -14,6 +14,10 @@ from ..columns import listed, nearest
 HEADER_SEARCH = 100  # rows
 MOST_COLUMNS = 50_000
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average)\b\W*(\(.*\))?", re.IGNORECASE)
+# Not NFKC, which would also turn 10² into 102.
+_PLAIN = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | dict.fromkeys(
+    [0x1A, 0xFEFF, *range(0x200B, 0x2010)]
+)
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
 
@@ -34,8 +38,8 @@ class Sheet:
 
 
 def clean(text: str) -> str:
-    """Drop invisible characters and stray spaces."""
-    return " ".join(unicodedata.normalize("NFC", re.sub("[\ufeff\u200b-\u200f\x1a]", "", text)).split())
+    """Drop invisible characters and stray spaces, and narrow full-width letters and digits."""
+    return " ".join(unicodedata.normalize("NFC", text.translate(_PLAIN)).split())
 
 
 def key(label: Any) -> str:

@@ -72,11 +72,13 @@ def decode_value(value: Any) -> Any:
 
 
 def _encode_column(values: "pd.Index") -> dict[str, Any]:
-    column = {
+    column: dict[str, Any] = {
         "name": encode_value(values.name),
         "dtype": str(values.dtype),
         "values": [encode_value(value) for value in values],
     }
+    if column["dtype"] == "string":
+        column["dtype"] = f"string[{getattr(values.dtype, 'storage', 'python')}]"
     if isinstance(values.dtype, pd.CategoricalDtype):
         column |= {"categories": _encode_column(values.dtype.categories), "ordered": values.dtype.ordered}
     return column
