@@ -1,0 +1,88 @@
+"""What plots and printed results contain."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import curve, effect, study
+from numpy.testing import assert_allclose
+
+import causaljack as cj
+
+
+def test_a_survival_plot_has_steps_both_limits_and_the_numbers_at_risk():
+    df, ax = study(), plt.subplots()[1]
+    result = cj.jackknife(curve(times=[1, 5, 10, 55]), df)
+    assert result.plot(ax, level=0.9) is ax
+    lower, upper, estimate = ax.lines[:3]
+    assert estimate.get_drawstyle() == "steps-post"
+    assert_allclose(
+        np.transpose([line.get_ydata() for line in (estimate, lower, upper)]), result.interval(0.9)
+    )
+    shaded = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert_allclose(
+        [shaded.min(), shaded.max()], [result.band(0.9)["lower"].min(), result.band(0.9)["upper"].max()]
+    )
+    assert [text.get_text() for text in ax.texts] == [
+        "Number at risk",
+        *(str((df.time >= t).sum()) for t in ax.get_xticks()),
+    ]
+    assert ax.collections[1].get_offsets()[:, 0].tolist() == [55]  # marked as unreliable
+    assert ax.get_xlabel() == "time"
+
+
+def test_a_forest_plot_puts_ratios_on_their_own_logarithmic_axis():
+    result = cj.jackknife(effect(outcome="sick"), study())
+    differences, ratios = result.plot().figure.axes
+    assert (differences.get_xscale(), ratios.get_xscale()) == ("linear", "log")
+    for axes, labels in [
+        (differences, ["ate", "mean_treated", "mean_control"]),
+        (ratios, ["risk_ratio", "odds_ratio"]),
+    ]:
+        segments = np.array(axes.collections[0].get_segments())
+        assert_allclose(segments[:, :, 0], result.interval().loc[labels, ["lower", "upper"]])
+        assert [differences.get_yticklabels()[int(y)].get_text() for y in segments[:, 0, 1]] == labels
+    assert "sick" in differences.get_xlabel()
+
+
+def test_diagnostic_plots_show_their_tables():
+    result = cj.jackknife(effect(outcome_model="ensemble"), study(), folds=4)
+    tables = result.diagnostics
+    assert_allclose(
+        result.plot(kind="balance").collections[1].get_offsets()[:, 0], tables["balance"]["after"]
+    )
+    assert_allclose(
+        result.plot(kind="ensemble").collections[0].get_offsets()[:, 0], tables["ensemble"]["weight"]
+    )
+    assert_allclose(result.plot(kind="overlap").patches[0].get_data().values, tables["overlap"]["a = 0"])
+    shares = [bar.get_height() for bar in result.plot(kind="spectrum").patches]
+    assert_allclose(shares, np.linalg.eigvalsh(result.corr)[:0:-1] / 3)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        curve(time=r"$\nope$", group="kind", times=[3, 6, 9]),
+        effect(outcome=r"$\nope$", group="kind", covariates="x"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*extreme propensity")
+def test_a_users_text_is_never_math_or_markup(estimator):
+    df = study().assign(kind=lambda d: d.kind.map({"p": "<script>", "q": r"$\no{$", "r": "_hidden"}))
+    result = cj.jackknife(estimator, df.rename(columns={"time": r"$\nope$"}))
+    ax = result.plot()
+    ax.figure.canvas.draw()  # fails on bad math
+    assert "_hidden" in " ".join(t.get_text() for t in [*ax.texts, *ax.get_yticklabels()])
+    assert "<script>" not in result._repr_html_()
+    assert "&lt;script&gt;" in result._repr_html_()
+
+
+def test_a_printed_result_says_what_was_done():
+    text = repr(cj.jackknife(effect(estimand="att"), study(), random_state=3))
+    for part in [
+        "TMLE: effect of a (1 against 0) on y among the treated",
+        "300 rows",
+        "reuse",
+        "19 degrees",
+        "seed 3",
+    ]:
+        assert part in text

@@ -1,0 +1,136 @@
+"""Saved results: exact round trips, files of earlier releases, and damage."""
+
+import datetime
+import json
+import os
+import pickle
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA, curve, dose_curve, effect, study
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal, assert_index_equal
+
+import causaljack as cj
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*extreme propensity")
+
+RESULTS = {
+    "effect": lambda: cj.jackknife(
+        effect(outcome="sick", outcome_model="ensemble", group="z", covariates=["x"]),
+        study(),
+        folds=4,
+        repeats=2,
+    ),
+    "survival": lambda: cj.jackknife(curve(group="kind"), study(), cluster="site"),
+    "contrast": lambda: cj.jackknife(curve(cj.CumulativeIncidence, group="a"), study()).contrast(1, 0),
+    "restricted_mean": lambda: cj.jackknife(curve(cj.RestrictedMean), study(), folds="kind"),
+    "dose_response": lambda: cj.jackknife(dose_curve(outcome="sick"), study()),
+    "function": lambda: cj.jackknife(lambda d: d[["x", "y"]].mean(), study()),
+}
+
+
+def pixels(result):
+    canvas = result.plot().figure.canvas
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())
+
+
+@pytest.mark.parametrize("make", RESULTS.values(), ids=RESULTS)
+def test_a_loaded_result_is_identical(make, tmp_path):
+    result = make()
+    result.save(tmp_path / "result.json")
+    loaded = cj.load(str(tmp_path / "result.json"))
+    for table in (cj.JackknifeResult.summary, cj.JackknifeResult.band, lambda r: r.pseudo_values):
+        assert_frame_equal(table(loaded), table(result), check_exact=True)
+    assert list(loaded.diagnostics) == list(result.diagnostics)
+    for name, table in result.diagnostics.items():
+        assert_frame_equal(loaded.diagnostics[name], table, check_exact=True)
+    assert repr(loaded) == repr(pickle.loads(pickle.dumps(result))) == repr(result)
+    assert np.array_equal(pixels(loaded), pixels(result))
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_files_of_format_version_1_still_open(name):
+    result = cj.load(DATA / "saved" / "v1" / f"{name}.json")
+    expected = json.loads((DATA / "saved" / "v1" / f"{name}.expected.json").read_text(encoding="utf-8"))
+    assert list(map(str, result.estimate.index)) == expected["labels"]
+    assert_allclose(result.interval(), expected["interval"], rtol=1e-9)
+    assert_allclose(result.band(), expected["band"], rtol=1e-7)
+    assert {name: list(table.shape) for name, table in result.diagnostics.items()} == expected["diagnostics"]
+    assert result.plot().has_data()
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(2),
+        pd.Index([0.1, np.inf], name=3),
+        pd.Index([True, False]),
+        pd.Index([1, "1"]),
+        pd.Index([None, "a"], dtype=object),
+        pd.Index([1, None], dtype="Int64"),
+        pd.Index(["é", "b"], dtype="string[pyarrow]"),
+        pd.Index([(1, "a"), (2, "b")], tupleize_cols=False),
+        pd.Index([datetime.date(2020, 1, 1), Decimal("1.10")]),
+        pd.Index([b"\xff", datetime.time(8, 30)]),
+        pd.CategoricalIndex(["b", "a"], categories=["c", "b", "a"], ordered=True),
+        pd.CategoricalIndex(pd.cut([1, 5], [0, 2.5, 5])),
+        pd.date_range("2020-03-28", periods=2, tz="Europe/Paris"),
+        pd.to_timedelta([1, 10**9 + 1]),
+        pd.period_range("2020-01", periods=2, freq="M"),
+        pd.interval_range(0, 2),
+        pd.MultiIndex.from_tuples([("a", pd.Timestamp("2020-01-01")), ("b", pd.NaT)], names=["g", None]),
+    ],
+    ids=lambda index: str(index.dtype),
+)
+def test_every_kind_of_index_survives(index, tmp_path):
+    result = cj.jackknife(lambda d: pd.Series([d.x.mean(), d.y.mean()], index), study(40))
+    result.save(tmp_path / "result.json")
+    assert_index_equal(cj.load(tmp_path / "result.json").estimate.index, index, exact="equiv")
+
+
+@pytest.mark.parametrize("estimator", [effect(), curve(), dose_curve()])
+def test_a_file_does_not_grow_with_the_rows(estimator, tmp_path):
+    for n in (2000, 8000):
+        cj.jackknife(estimator, study(n), folds=5).save(tmp_path / str(n))
+    assert (tmp_path / "8000").stat().st_size < 1.3 * (tmp_path / "2000").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[: len(text) // 2], "damaged"),
+        (lambda text: "", "damaged"),
+        (lambda text: "[1]", "not a saved causaljack result"),
+        (lambda text: text.replace('"dof": 19', '"dof": 91'), "contents have changed"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "newer .* Upgrade"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_refused(damage, message, tmp_path):
+    path = tmp_path / "result.json"
+    path.write_text(damage((DATA / "saved" / "v1" / "function.json").read_text()))
+    with pytest.raises(ValueError, match=message):
+        cj.load(path)
+
+
+def test_a_reformatted_file_opens(tmp_path):
+    original = DATA / "saved" / "v1" / "survival.json"
+    document = json.loads(original.read_text())
+    (tmp_path / "tidy.json").write_text(
+        json.dumps(document, indent=2, sort_keys=True, ensure_ascii=False), "utf-8-sig"
+    )
+    assert_frame_equal(cj.load(tmp_path / "tidy.json").band(), cj.load(original).band())
+
+
+def test_a_failed_save_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "result.json").write_text("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="No space left"):
+        RESULTS["function"]().save(tmp_path / "result.json")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
