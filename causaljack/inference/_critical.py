@@ -29,42 +29,42 @@ def standardised_factor(deviations: Floats) -> Floats:
 
 
 def _draw(rank: int, dof: int, count: int, seed: int, chunk: int) -> tuple[Floats, Floats]:
-    """Return `count` Gaussian vectors z and triangular matrices A."""
-    rng = np.random.default_rng([seed, chunk, 1])
+    """Return `count` Gaussian vectors z and triangular matrices A, with the draws on the last axis."""
+    rng = np.random.Generator(np.random.SFC64([seed, chunk, 1]))  # the quickest of NumPy's generators
     depth = min(rank, dof)
-    triangles = np.zeros((count, depth, rank))
+    triangles = np.zeros((depth, rank, count))
     for row in range(depth):
-        triangles[:, row, row] = np.sqrt(rng.chisquare(dof - row, count))
-        triangles[:, row, row + 1 :] = rng.standard_normal((count, rank - row - 1))
-    return rng.standard_normal((count, rank)), triangles
+        triangles[row, row] = np.sqrt(rng.chisquare(dof - row, count))
+        rng.standard_normal(out=triangles[row, row + 1 :])
+    return rng.standard_normal((rank, count)), triangles
 
 
 @lru_cache(maxsize=32)  # the draws do not depend on the data, and cost more to make than to use
 def _draw_wisharts(rank: int, dof: int, count: int, seed: int, chunk: int) -> tuple[Floats, Floats]:
-    """The same draws, with the upper triangle of each AᵀA in place of A."""
-    gaussians, triangles = _draw(rank, dof, count, seed, chunk)
-    wisharts = (triangles.transpose(0, 2, 1).copy() @ triangles).reshape(count, -1)
-    return gaussians, wisharts.take(np.flatnonzero(np.tri(rank).T), axis=1)
+    """The same draws, with the upper triangle of each AᵀA, row by row, in place of A."""
+    gaussians, a = _draw(rank, dof, count, seed, chunk)
+    rows = [np.einsum("ds,djs->js", a[: i + 1, i], a[: i + 1, i:]) for i in range(rank)]
+    return gaussians, np.concatenate(rows)
 
 
 def max_statistics(factor: Floats, dof: int, draws: int, seed: int) -> Floats:
     """Draw the largest |T| over the components."""
     rank, components = factor.shape
-    step = int(np.clip(_CHUNK // rank**2, 8, 1000))
+    step = int(np.clip(_CHUNK // rank**2, 16, 1000))
     small = rank <= _SMALL_RANK
-    width = _CHUNK // (step if small else step * rank) + 1
+    width = _CHUNK // step if small else max(_CHUNK // (step * rank), 64)
     first, second = np.triu_indices(rank)
     largest = np.zeros((-(-draws // step), step))
     for chunk, squares in enumerate(largest):
         gaussians, matrices = (_draw_wisharts if small else _draw)(rank, dof, step, seed, chunk)
         for start in range(0, components, width):
-            part = factor[:, start : start + width]
+            part = factor.T[start : start + width]
             if small:  # ‖A·Lⱼ‖² as a quadratic form in AᵀA: half the arithmetic, in one product
-                variances = matrices @ (part[first] * part[second] * np.where(first == second, 1, 2)[:, None])
+                variances = (part[:, first] * part[:, second] * np.where(first == second, 1, 2)) @ matrices
             else:
-                projected = matrices @ part
-                variances = np.einsum("sdc,sdc->sc", projected, projected)
-            np.maximum(squares, (np.square(gaussians @ part) / variances).max(axis=1), out=squares)
+                projected = part @ matrices
+                variances = np.einsum("dcs,dcs->cs", projected, projected)
+            np.maximum(squares, (np.square(part @ gaussians) / variances).max(axis=0), out=squares)
     return np.asarray(np.sqrt(dof * largest.ravel()[:draws]))
 
 
