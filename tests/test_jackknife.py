@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
+from threadpoolctl import threadpool_info
 
 import causaljack as cj
 
@@ -206,6 +207,13 @@ def test_the_same_warning_from_every_fold_is_shown_once(n_jobs):
     with pytest.warns(RuntimeWarning, match="careful") as caught:
         cj.jackknife(noisy, study(), n_jobs=n_jobs)
     assert len(caught) == 1
+
+
+def test_threads_in_workers_are_capped():
+    result = cj.jackknife(
+        lambda d: max(pool["num_threads"] for pool in threadpool_info()), study(), n_jobs=-1
+    )
+    assert result.leave_out.max().item() == 1
 
 
 def test_progress_is_shown_on_request_and_never_in_a_pipe(capsys, monkeypatch):

@@ -1,12 +1,12 @@
 """The outcome, propensity and missingness models of one group of rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..columns import Floats, Mask
+from ..columns import Codes, Floats, Mask
 from ..learners import Design, Learner, Predictor, StackedFit
 from ._targeting import Predictions
 
@@ -49,13 +49,13 @@ def _under_each_arm(fit: Predictor, design: Design) -> Floats:
     return np.array([np.atleast_2d(fit(design.with_arm(arm)))[-1] for arm in range(len(design.arm_values))])
 
 
-def assemble(size: int, pieces: Sequence[tuple[Mask, Predictions]]) -> Predictions:
-    """Put the predictions for disjoint sets of rows together. Rows in no set get a harmless ½."""
-    first = pieces[0][1]
-    outcome, propensity = np.full((2, len(first.outcome), size), 0.5)
+def assemble(folds: Codes, pieces: Mapping[int, Predictions]) -> Predictions:
+    """Put the predictions for each fold's rows together. A fold without any gets a harmless ½."""
+    first = next(iter(pieces.values()))
+    outcome, propensity = np.full((2, len(first.outcome), len(folds)), 0.5)
     observation = None if first.observation is None else np.full_like(outcome, 0.5)
-    for rows, piece in pieces:
-        positions = np.flatnonzero(rows)
+    for fold, piece in pieces.items():
+        positions = np.flatnonzero(folds == fold)
         outcome[:, positions], propensity[:, positions] = piece.outcome, piece.propensity
         if observation is not None:
             observation[:, positions] = piece.observation

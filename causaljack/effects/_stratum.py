@@ -58,8 +58,8 @@ class Stratum:
     def cross_fit(self, partition: Partition, runner: Runner, *, reuse_training: bool) -> Fit:
         folds, labels = partition.codes[self.positions], range(partition.count)
         found = runner.map(partial(self._fit_fold, folds, reuse_training), labels, partition.describe)
-        pieces = [(folds == fold, piece) for fold, (piece, _, _) in enumerate(found) if piece is not None]
-        predictions = assemble(len(folds), pieces)
+        pieces = {fold: piece for fold, (piece, _, _) in enumerate(found) if piece is not None}
+        predictions = assemble(folds, pieces)
         return Fit(
             self.targeting.means(self.sample, predictions, None),
             predictions,
@@ -90,13 +90,13 @@ class Stratum:
         )
 
         def without(fold: int) -> Floats:
-            pieces = [
-                (folds == other, piece)
+            pieces = {
+                other: piece
                 for pair, predictions in zip(pairs, found, strict=True)
                 for other, piece in predictions.items()
                 if fold in pair and other != fold
-            ]
-            return self._values(assemble(len(folds), pieces), folds != fold)
+            }
+            return self._values(assemble(folds, pieces), folds != fold)
 
         return Runner(n_jobs=1).map(without, range(partition.count), partition.describe)
 

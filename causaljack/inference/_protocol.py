@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -58,17 +59,23 @@ class Problem(ABC):
         with steady_arithmetic():
             return np.asarray(np.atleast_2d(self.evaluate(None))[0])
 
-    def without_fold(self, partition: Partition, fold: int) -> Floats:
-        return self.evaluate(partition.codes != fold)
+    def _without(self, partitions: Sequence[Partition], pair: tuple[int, int]) -> Floats:
+        return self.evaluate(partitions[pair[0]].codes != pair[1])
 
     def leave_out(self, partitions: Sequence[Partition], runner: Runner) -> Floats:
-        """Return what `evaluate` gives without each fold, as repeat × fold × its shape."""
-        return np.array(
-            [runner.map(partial(self.without_fold, p), range(p.count), p.describe) for p in partitions]
+        """Return what `evaluate` gives without each fold, as repeat × fold × its shape.
+
+        Override this to offer all folds at once.
+        """
+        shape = (len(partitions), partitions[0].count)
+        pairs = product(range(shape[0]), range(shape[1]))
+        values = runner.map(
+            partial(self._without, partitions), pairs, lambda p: partitions[p[0]].describe(p[1])
         )
+        return np.reshape(values, (*shape, *values[0].shape))
 
     def replicate(self, partitions: Sequence[Partition], method: str, runner: Runner) -> Run:
-        """Leave out every fold of every partition. Override this to offer a shortcut."""
+        """Leave out every fold of every partition."""
         full = np.atleast_2d(self.evaluate(None))
         leave_out = self.leave_out(partitions, runner).reshape(len(partitions), -1, *full.shape)
         fits = [

@@ -1,6 +1,7 @@
 """Run refits, here or on workers, and report their progress, warnings and failures once."""
 
 import sys
+import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -83,6 +84,7 @@ class Runner:
         self._n_jobs = n_jobs
         self._progress = progress
         self._unit = unit
+        self._started = time.monotonic()
 
     def map(
         self, work: Callable[[Item], Value], items: Iterable[Item], describe: Callable[[Item], str]
@@ -133,7 +135,9 @@ class Runner:
             return outcomes
         from tqdm import tqdm
 
-        delay = _SECONDS_BEFORE_BAR if self._progress == "auto" else 0
+        # Counted from the start of the whole run, which may consist of many short batches.
+        waiting = _SECONDS_BEFORE_BAR - (time.monotonic() - self._started)
+        delay = max(waiting, 0) if self._progress == "auto" else 0
         return tqdm(outcomes, total=total, unit=self._unit, delay=delay, leave=False)
 
 

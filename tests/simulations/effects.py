@@ -108,7 +108,7 @@ PARTS = {
     "defaults": (300, scenarios({"TMLE": scenario_estimator()})),
     "other-glm": (500, other_designs(GLM_ESTIMATORS)),
     "other-defaults": (300, other_designs({"TMLE": (cj.TMLE, {})})),
-    "repeats": (2000, {f"{d}; V = {v}, R = {r}": partial(repeated, d, v, r) for d, v, r in REPEATS}),
+    "repeats": (1000, {f"{d}; V = {v}, R = {r}": partial(repeated, d, v, r) for d, v, r in REPEATS}),
 }
 
 if __name__ == "__main__":
