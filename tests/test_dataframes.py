@@ -157,3 +157,21 @@ def test_nhefs_is_whole(nhefs):
     assert set(nhefs.select_dtypes("category")) == {"sex", "race", "education", "exercise", "active"}
     assert set(nhefs.months[nhefs.death == 0]) == {120}
     assert nhefs.set_index("seqn").months[245] == 26  # died in February 1985
+
+
+@pytest.mark.parametrize("estimator", [effect(group="g", covariates=[]), curve(cj.RestrictedMean, group="g")])
+@pytest.mark.filterwarnings("ignore:.*extreme propensity")
+def test_a_group_in_few_clusters_is_flagged(estimator):
+    df = study(600).assign(site=np.arange(600) // 30, g=np.arange(600) < 90)
+    with pytest.warns(UserWarning, match=r"few of the 20 folds.*g = True \(3\)"):
+        flags = cj.jackknife(estimator, df, cluster="site").summary()["flag"]
+    assert flags[True].str.contains("few folds").all()
+    assert set(flags[False]) == {""}
+
+
+@pytest.mark.parametrize(
+    ("estimator", "role"), [(effect(outcome=None), "outcome"), (curve(group=["a", "z"]), "group")]
+)
+def test_a_role_for_one_column_refuses_none_or_several(estimator, role):
+    with pytest.raises(ValueError, match=f"{role} takes the name of one column"):
+        estimator.estimate(study())

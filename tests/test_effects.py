@@ -325,3 +325,26 @@ def test_bad_input_is_refused(options, message):
 def test_a_fold_that_holds_a_whole_arm_is_an_error_that_names_it():
     with pytest.raises(ValueError, match=r"without fold 0 .* no observed outcomes are left with a = 0"):
         cj.jackknife(effect(cross_fit=False), study(), folds="a")
+
+
+def test_tmle_keeps_its_outcome_model_for_a_very_rare_outcome():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(400_000)
+    df = pd.DataFrame(
+        {"x": x, "a": rng.binomial(1, expit(0.8 * x**2 - 2)), "y": rng.binomial(1, expit(x - 9.5))}
+    )
+    tmle, aipw = (effect(kind, covariates=["x"], cross_fit=False).estimate(df) for kind in (cj.TMLE, cj.AIPW))
+    assert tmle["risk_ratio"] == pytest.approx(aipw["risk_ratio"], rel=0.05)
+
+
+def test_an_outcome_coded_1_and_2_gets_a_warning():
+    with pytest.warns(UserWarning, match="'y' .* coded 1/2"):
+        effect().estimate(study().assign(y=lambda d: d.sick + 1))
+
+
+def test_a_contrast_of_groups_keeps_the_labels_that_both_have():
+    df = study().assign(sick=lambda d: d.sick * (d.a | d.z))
+    with pytest.warns(UserWarning, match="no events"):
+        result = cj.jackknife(effect(outcome="sick", group="z", covariates=[]), df)
+    with pytest.warns(UserWarning, match="'risk_ratio', 'odds_ratio', which the contrast leaves out"):
+        assert list(result.contrast(1, 0).estimate.index) == ["ate", "mean_treated", "mean_control"]

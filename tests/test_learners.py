@@ -16,7 +16,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, Ri
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from xgboost import XGBRegressor
@@ -109,7 +109,10 @@ def test_pipelines_select_columns_by_name_and_receive_weights():
         (OneHotEncoder(drop="first"), ["kind"]), (StandardScaler(), ["a", "x", "z"])
     )
     pipeline = make_pipeline(coder, LinearRegression())
-    for model in (pipeline, GridSearchCV(pipeline, {"linearregression__fit_intercept": [True]}, cv=2)):
+    search = GridSearchCV(pipeline, {"linearregression__fit_intercept": [True]}, cv=2)
+    by_hand = FunctionTransformer(lambda d: d[["a", "x", "z"]].assign(q=d["kind"] == "q", r=d["kind"] == "r"))
+    stack = cj.SuperLearnerRegressor(["glm", pipeline], cv=3)
+    for model in (pipeline, search, make_pipeline(by_hand, LinearRegression()), stack):
         own = effect(outcome_model=model, weights="w", cross_fit=False).estimate(study())
         assert_allclose(own, effect(weights="w", cross_fit=False).estimate(study()))
     assert not hasattr(pipeline[-1], "coef_")

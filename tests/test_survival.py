@@ -109,6 +109,12 @@ def test_times_equal_up_to_rounding_are_tied():
     assert curve(times=[0.3], entry="entry").estimate(df).item() == pytest.approx(2 / 3)
 
 
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "float32[pyarrow]"])
+def test_single_precision_times_are_tied_with_the_grid(dtype):
+    df = pd.DataFrame({"time": pd.array([0.1, 0.3, 0.5, 0.7], dtype), "event": 1})
+    assert_allclose(curve(times=[0.1, 0.3]).estimate(df), [0.75, 0.5])
+
+
 @pytest.mark.parametrize("factor", [1e-9, 365.25, 1e9])
 def test_the_default_grid_and_band_follow_the_unit_of_time(factor):
     before, after = (

@@ -2,7 +2,7 @@
 
 from ._features import Features, dummy_columns, independent_columns, read_features
 from ._options import check_choice, check_count, check_fraction, resolve_seed
-from ._table import Table, as_frame, as_names, listed, nearest
+from ._table import Table, as_frame, as_names, as_written, listed, nearest
 from ._types import Codes, Floats, Mask
 from ._warning import warn
 
@@ -14,6 +14,7 @@ __all__ = [
     "Table",
     "as_frame",
     "as_names",
+    "as_written",
     "check_choice",
     "check_count",
     "check_fraction",

@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from ._types import Codes, Floats, Mask
+from ._warning import warn
 
 _NUMBER_KINDS = {"boolean", "integer", "floating", "mixed-integer-float", "decimal"}
 
@@ -66,6 +67,7 @@ class Table:
     def __init__(self, df: Any, roles: Mapping[str, Any]) -> None:
         self.frame = as_frame(df)
         self.rows = len(self.frame)
+        self._given = roles
         self._roles: dict[Hashable, str] = {}
         self._positions: dict[Hashable, int] = {}
         for role, names in roles.items():
@@ -98,6 +100,10 @@ class Table:
 
     def column(self, name: Hashable, *, allow_missing: bool = False, remedy: str = "") -> "pd.Series[Any]":
         """Return the column as it is, without its index."""
+        if name is None or isinstance(name, list):
+            role = next(role for role, given in self._given.items() if given is name)
+            remedy = " Combine several into one column first." if name else ""
+            raise ValueError(f"{role} takes the name of one column; got {name!r}.{remedy}")
         values = self.frame.iloc[:, self._positions[name]].reset_index(drop=True)
         if not allow_missing:
             self._refuse_missing(name, int(values.isna().sum()), remedy)
@@ -144,7 +150,8 @@ class Table:
             return (spans / pd.Timedelta(days=1)).to_numpy(dtype=float), "days"
         if values.dtype.kind == "M":
             raise ValueError(f"{self.title(name)} holds dates. Subtract a starting date to get durations.")
-        return self.numbers(name), None
+        numbers = self.numbers(name)
+        return as_written(values) if _is_single(values) else numbers, None
 
     def levels(self, name: Hashable) -> tuple[Codes, list[Any]]:
         """Return each row's code, and the values that occur: sorted, or in a categorical's own order."""
@@ -171,6 +178,12 @@ class Table:
             return np.zeros(self.rows, dtype=bool)
         return np.asarray(codes == self.find(name, labels, 1 if value is None else value, option))
 
+    def is_binary(self, name: Hashable, outcome: Floats) -> bool:
+        """Whether an outcome is coded 0/1. One coded 1/2 was probably meant to be."""
+        if outcome.min() == 1 and outcome.max() == 2 and np.isin(outcome, [1, 2]).all():
+            warn(f"{self.title(name)} is coded 1/2, and is taken as a number. Recode it 0/1 to get risks.")
+        return bool(((outcome == 0) | (outcome == 1)).all())
+
     def find(self, name: Hashable, labels: list[Any], value: Any, option: str) -> int:
         """Return the position among a column's `labels` of the value given for an option."""
         if not isinstance(value, Hashable) or value not in labels:
@@ -191,6 +204,18 @@ class Table:
         if not weights.any():
             raise ValueError(f"{self.title(name)} is 0 in every row. Some weights must be positive.")
         return np.asarray(weights / weights.mean())
+
+
+def _is_single(values: "pd.Series[Any]") -> bool:
+    return values.dtype.kind == "f" and getattr(values.dtype, "itemsize", 8) == 4
+
+
+def as_written(values: "pd.Series[Any]") -> Floats:
+    """Return floats, reading single precision by its digits: its 0.1 lies above the 0.1 of a grid."""
+    if not _is_single(values):
+        return values.to_numpy(dtype=float, na_value=np.nan)
+    codes, distinct = pd.factorize(values.to_numpy(dtype=np.float32, na_value=np.nan), use_na_sentinel=False)
+    return np.asarray(distinct.astype(str).astype(float)[codes])
 
 
 def holds_numbers(values: "pd.Series[Any]") -> bool:

@@ -1,6 +1,6 @@
 """Treatment effects as a jackknife problem: all groups together, under each `method`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..inference import (
     DEFAULT_FOLDS,
     Chart,
     Description,
+    Part,
     Partition,
     Problem,
     Replicates,
@@ -99,6 +100,15 @@ class EffectProblem(Problem):
             tables=tables,
             charts={name: chart for name, chart in charts.items() if name in tables},
         )
+
+    def parts(self) -> Iterator[Part]:
+        start = 0
+        for position, stratum in enumerate(self.strata):
+            place = "" if self.groups is None else f" in {self.groups.name} = {self.groups[position]}"
+            components = range(start, start := start + len(stratum.estimands.labels()))
+            for name, members in zip(stratum.sample.arm_names, stratum.sample.members, strict=True):
+                rows = members if isinstance(stratum.positions, slice) else stratum.positions[members]
+                yield Part(name + place, rows, components)
 
     def conclusions(self, interval: Callable[[], pd.DataFrame]) -> dict[str, pd.DataFrame]:
         has_ratios = any(stratum.estimands.ratios for stratum in self.strata)

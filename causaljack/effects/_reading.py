@@ -56,7 +56,7 @@ class EffectReader:
             raise ValueError(
                 f"{self.table.title(options.outcome)} {found}, so there is no effect to estimate."
             )
-        self.binary = bool(((seen == 0) | (seen == 1)).all())
+        self.binary = self.table.is_binary(options.outcome, seen)
         self.weights = self.table.weights(options.weights)
         self.known = self._read_known_propensity(known_column, len(seen) < self.table.rows)
         self.features = read_features(self.table, self.covariates)

@@ -12,7 +12,9 @@ import numpy as np
 
 from ..columns import Codes, Floats, Mask
 
-_MARGIN = 0.0005  # keeps predictions, scaled to [0, 1], away from where the logit is infinite
+# Predictions, scaled to [0, 1], stay this far from where the logit is infinite. For a rare or very skewed
+# outcome, the margin shrinks to a share of its mean, or it would flatten the whole outcome model.
+_MARGIN, _SHARE_OF_MEAN = 0.0005, 0.01
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,8 @@ class Targeting:
         outcomes = [sample.outcome[positions] for positions in members]
         low, high = (0, 1) if self.binary else (min(map(np.min, outcomes)), max(map(np.max, outcomes)))
         span = (high - low) or 1.0
+        mean = (sum(map(np.sum, outcomes)) / sum(map(len, outcomes)) - low) / span
+        below, above = np.clip(_SHARE_OF_MEAN * np.array([mean, 1 - mean]), 1e-12, _MARGIN)
         bound = self.lower_bound(sum(map(len, members)), len(members))
         population = weights if self.population is None else weights * (sample.arms == self.population)
         total = population.sum()
@@ -101,7 +105,7 @@ class Targeting:
             balance = weights[positions] * self.inverse_weights(predictions, arm, positions, bound)
             fitted = predictions.outcome[arm]
             if self.substitute:
-                fitted = ((fitted - low) / span).clip(_MARGIN, 1 - _MARGIN)
+                fitted = ((fitted - low) / span).clip(below, 1 - above)
                 fitted = low + span * _fluctuate(fitted, positions, (outcome - low) / span, balance)
             corrections = balance * (outcome - fitted[positions])
             means[arm] = (population @ fitted + (0 if self.substitute else corrections.sum())) / total

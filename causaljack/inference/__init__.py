@@ -2,10 +2,10 @@
 
 from ._critical import max_statistics, standardised_factor
 from ._description import Chart, Component, Description
-from ._display import as_text, readable
+from ._display import as_text, heading, readable
 from ._jackknife import jackknife
 from ._partitions import Partition, random_partition, read_clusters
-from ._protocol import DEFAULT_FOLDS, Estimator, Problem, Replicates, Run
+from ._protocol import DEFAULT_FOLDS, Estimator, Part, Problem, Replicates, Run
 from ._result import JackknifeResult, load
 from ._runner import Runner, steady_arithmetic
 from ._storage import write_atomically
@@ -17,12 +17,14 @@ __all__ = [
     "Description",
     "Estimator",
     "JackknifeResult",
+    "Part",
     "Partition",
     "Problem",
     "Replicates",
     "Run",
     "Runner",
     "as_text",
+    "heading",
     "jackknife",
     "load",
     "max_statistics",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..columns import Codes, as_frame, check_choice, check_count, listed, resolve_seed, warn
+from ._description import Description
 from ._functions import FunctionProblem
 from ._partitions import Partition, given_partition, random_partition, read_clusters, warn_if_uneven
 from ._protocol import DEFAULT_FOLDS, Estimator, Problem
@@ -16,6 +17,7 @@ from ._runner import RefitError, Runner, steady_arithmetic
 
 _METHODS = ["auto", "reuse", "reuse_training", "reuse_held_out", "refit"]
 _MOST_AUTOMATIC_FOLDS = 320
+_ENOUGH_FOLDS = 10
 
 
 def jackknife(
@@ -91,7 +93,7 @@ def jackknife(
         with steady_arithmetic():
             found = problem.replicate(partitions, method, runner)
         record = Record(
-            description=found.description,
+            description=_with_thin_parts_flagged(found.description, problem, partitions[0]),
             fits=found.fits,
             method=found.method,
             analytic_se=found.analytic_se,
@@ -103,7 +105,7 @@ def jackknife(
         )
         _refuse_undefined(record, partitions)
         tables = found.description.tables | problem.conclusions(JackknifeResult(record).interval)
-        return JackknifeResult(replace(record, description=replace(found.description, tables=tables)))
+        return JackknifeResult(replace(record, description=replace(record.description, tables=tables)))
 
     if given is not None:
         return run([given])
@@ -141,6 +143,28 @@ def _as_problem(estimator: Any, frame: Any, clusters: Codes | None) -> Problem:
     if isinstance(estimator, Estimator) and type(estimator).estimate is Estimator.estimate:
         return estimator._problem(frame, clusters)
     return FunctionProblem(estimator, frame)
+
+
+def _with_thin_parts_flagged(description: Description, problem: Problem, partition: Partition) -> Description:
+    """Rows that lie in few folds have fewer degrees of freedom than the t quantile assumes."""
+    components, thin = list(description.components), {}
+    for part in problem.parts():
+        sizes = np.bincount(partition.codes[part.rows]).astype(float)
+        if sizes.sum() ** 2 / (sizes @ sizes) < min(partition.count / 2, _ENOUGH_FOLDS):
+            thin[part.name] = np.count_nonzero(sizes)
+            for position in part.components:
+                components[position] = replace(
+                    components[position], flag=components[position].flag or "few folds"
+                )
+    if not thin:
+        return description
+    places = "; ".join(f"{name} ({count})" for name, count in list(thin.items())[:5])
+    note = (
+        f"Some rows lie in few of the {partition.count} folds, so their intervals are too narrow: {places}. "
+        "Use fewer folds, or analyse a small group on its own."
+    )
+    warn(note)
+    return replace(description, components=components, notes=[*description.notes, note])
 
 
 def _refuse_undefined(record: Record, partitions: list[Partition]) -> None:

@@ -1,7 +1,7 @@
 """The contract between the jackknife and a native estimator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -36,6 +36,15 @@ class Run:
     fits: list[Replicates]  # the estimate, then any companions whose bands widen the default band
     method: str = "refit"
     analytic_se: Floats | None = None  # where it comes for free
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some rows, such as an arm's, and the components that cannot be estimated without them."""
+
+    name: str
+    rows: Codes
+    components: range
 
 
 class Problem(ABC):
@@ -83,6 +92,10 @@ class Problem(ABC):
             for position, estimate in enumerate(full)
         ]
         return Run(self.description, fits)
+
+    def parts(self) -> Iterable[Part]:
+        """Return the groups or arms, so that the jackknife can tell if one lies in too few folds."""
+        return []
 
     def conclusions(self, interval: Callable[[], pd.DataFrame]) -> dict[str, pd.DataFrame]:
         """Return further diagnostic tables that need the 95% interval."""

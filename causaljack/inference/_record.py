@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import Floats, listed, nearest
+from ..columns import Floats, listed, nearest, warn
 from ._description import Component, Description
 from ._functions import aligned, as_numbers, plain_description
 from ._protocol import Replicates
@@ -92,13 +92,15 @@ def contrasted(record: Record, a: Any, b: Any) -> Record:
         new = replace(old, index=pd.Index([f"{a} - {b}"]), title=title, shape="points")
         return _difference(record, new, first, second)
     index, other = old.index[first].droplevel(0), old.index[second].droplevel(0)
+    partners = other.get_indexer(index)
+    if (partners < 0).all():
+        raise ValueError(f"{a!r} and {b!r} have no label in common, so they cannot be contrasted.")
     if set(index) != set(other):
-        raise ValueError(
-            f"Only one of {a!r} and {b!r} has {listed(index.symmetric_difference(other))}. "
-            "Select the labels they share first."
-        )
-    new = _keep_groups(replace(old, index=index, title=title), [a, b])
-    return _difference(record, new, first, second[other.get_indexer(index)])
+        unmatched = listed(index.symmetric_difference(other, sort=False))
+        warn(f"Only one of {a!r} and {b!r} has {unmatched}, which the contrast leaves out.")
+    shared = partners >= 0
+    new = _keep_groups(replace(old, index=index[shared], title=title), [a, b])
+    return _difference(record, new, first[shared], second[partners[shared]])
 
 
 def relative(record: Record, reference: Any) -> Record:
@@ -129,6 +131,8 @@ def _difference(record: Record, new: Description, first: Any, second: Any) -> Re
     label = f"Difference in {new.value_label[:1].lower()}{new.value_label[1:]}" if new.value_label else ""
     charts = {name: chart for name, chart in new.charts.items() if chart.kind != "outline"}
     new = replace(new, components=components, value_label=label, charts=charts)
+    if any(old[i].scale == "log" for i in first):
+        new = replace(new, notes=[*new.notes, "Ratios are subtracted here. For a ratio of ratios, use map."])
     return _derive(record, new, lambda values: values[..., first] - values[..., second])
 
 

@@ -161,7 +161,7 @@ class JackknifeResult:
         if outside.any():
             raise ValueError(
                 f"The {scale} scale needs values {'of 0 or more' if scale == 'log' else 'from 0 to 1'}, "
-                f"unlike {listed(self._index[outside])}. Use scale='identity', or select other components."
+                f"unlike {listed(self._index[outside])}. Use scale='identity'."
             )
         return scales
 

@@ -139,13 +139,18 @@ class External(Learner):
             ]
             estimator.set_params(**{key: splits})
         target = task.target[rows].astype(int) if _is_classifier(estimator) else task.target[rows]
+        design, form = task.design.take(rows), self._form
         try:
-            estimator.fit(_inputs(task.design.take(rows), self._form), target, **keywords)
+            try:
+                estimator.fit(_inputs(design, form), target, **keywords)
+            except KeyError:  # code of the user's own has looked for a column that we coded as dummies
+                form = "original"
+                estimator.fit(_inputs(design, form), target, **keywords)
         except Exception as error:
             raise ValueError(
                 f"{type(estimator).__name__} ({task.option}) failed to fit. {type(error).__name__}: {error}"
             ) from error
-        return _Fit(estimator, self._form, task.classes, task.option)
+        return _Fit(estimator, form, task.classes, task.option)
 
 
 def _seeded(estimator: Any, seed: int) -> Any:

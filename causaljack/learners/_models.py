@@ -56,7 +56,8 @@ def _single(model: Any, task: Task) -> Learner:
                 f"{task.option} needs an instance, {model.__name__}(), and not the class itself."
             )
         case _ if hasattr(model, "fit"):
-            return External(task, model)
+            native: Learner | None = model._native(task) if hasattr(model, "_native") else None
+            return native or External(task, model)
     raise ValueError(
         f"{task.option} must be 'glm', 'ensemble', 'xgboost', 'hal', a scikit-learn estimator, "
         f"or a list of these; got {model!r}."

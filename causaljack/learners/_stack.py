@@ -30,12 +30,13 @@ class StackedFit:
 
 
 class Stack(Learner):
-    def __init__(self, task: Task, members: dict[str, Learner]) -> None:
+    def __init__(self, task: Task, members: dict[str, Learner], folds: int = INNER_FOLDS) -> None:
         super().__init__(task)
         self._members = members
+        self._folds = folds
 
     def _fit(self, rows: Mask) -> StackedFit:
-        return self.fit_on_splits(rows, self.splits(rows, INNER_FOLDS))
+        return self.fit_on_splits(rows, self.splits(rows, self._folds))
 
     def splits(self, rows: Mask, count: int) -> list[tuple[Mask, Mask]]:
         folds = np.full(len(rows), -1)

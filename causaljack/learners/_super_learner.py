@@ -1,5 +1,6 @@
 """The Super Learner as scikit-learn estimators."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -66,6 +67,13 @@ class _SuperLearner(BaseEstimator):  # type: ignore[misc]
         self._stacked = stack.fit_on_splits(rows, [split for split in splits if split[1].any()])
         self.weights_, self.risks_ = (column for _, column in self._stacked.table().items())
         return self
+
+    def _native(self, task: Task) -> Stack | None:
+        """As an estimator's model, stack on its own task: pipelines then see the user's columns."""
+        if not isinstance(self.cv, Integral) or isinstance(self, ClassifierMixin) != bool(task.classes):
+            return None
+        task = task if self.random_state is None else replace(task, seed=resolve_seed(self.random_state))
+        return Stack(task, members(self.learners, task), check_count("cv", self.cv, at_least=2))
 
     def _design(self, X: Floats) -> Design:
         names = list(getattr(self, "feature_names_in_", [f"x{column}" for column in range(X.shape[1])]))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from ..columns import Codes, as_frame, check_choice, check_fraction
-from ..inference import Estimator, jackknife
+from ..inference import Estimator, heading, jackknife
 from ._classical import classical_limits
 from ._problem import SurvivalProblem
 from ._quantiles import quantile_table
@@ -167,14 +167,20 @@ class KaplanMeier(_SurvivalEstimator):
             # One group's events may outlast another's follow-up, which does no harm here.
             warnings.filterwarnings("ignore", "Follow-up|There are no events|The risk set|.* never at risk")
             if limits == "jackknife":
-                table = jackknife(everywhere, frame, **options).interval(level)
+                result = jackknife(everywhere, frame, **options)
+                table, (title, *method) = result.interval(level), heading(result._record, level)
+                notes = [note for note in result._record.description.notes if "Follow-up" not in note]
+                account = {"heading": [f"Quantiles of {title}", *method], "notes": notes}
             else:
-                table = everywhere.analytic_band(frame, "greenwood", level=level, scale="loglog")
+                table, account = everywhere.analytic_band(frame, "greenwood", level=level, scale="loglog"), {}
         if table.index.nlevels == 1:
-            return quantile_table(table, shares)
-        curves = table.groupby(level=0, sort=False)
-        parts = [quantile_table(curve.droplevel(0), shares) for _, curve in curves]
-        return pd.concat(parts, keys=table.index.unique(0))
+            found = quantile_table(table, shares)
+        else:
+            curves = table.groupby(level=0, sort=False)
+            parts = [quantile_table(curve.droplevel(0), shares) for _, curve in curves]
+            found = pd.concat(parts, keys=table.index.unique(0))
+        found.attrs.update(account.items())
+        return found
 
 
 class CumulativeIncidence(_SurvivalEstimator):

@@ -1,6 +1,6 @@
 """Time-to-event estimates as a jackknife problem, with all folds from one sort."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns import Floats, Mask, warn
-from ..inference import Chart, Description, Partition, Problem, Run, Runner
+from ..inference import Chart, Description, Part, Partition, Problem, Run, Runner
 from ._adjustment import Adjustment
 from ._support import PAST_FOLLOW_UP, Support, event_grid, round_ticks
 from ._timeline import Quantity
@@ -60,6 +60,11 @@ class SurvivalProblem(Problem):
             if self.quantity == "survival"
             else errors
         )
+
+    def parts(self) -> Iterator[Part]:
+        for position, support in enumerate(self.supports if len(self.supports) > 1 else []):
+            components = range(position * len(self.times), (position + 1) * len(self.times))
+            yield Part(f"{self.groups.name} = {self.groups[position]}", support.timeline.rows, components)
 
     def leave_out(self, partitions: Sequence[Partition], runner: Runner) -> Floats:
         if self.adjustment is not None:
