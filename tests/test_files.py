@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, effect, study
+from helpers import DATA, curve, effect, study
 from shell import refusal, run, table
+
+import causaljack as cj
 
 FLAGS = "--treatment a --outcome y --covariates größe,income,kind --model glm --no-cross-fit --folds 2"
 
@@ -78,6 +80,7 @@ SAME = {
     "full-width letters": text().replace("Bar", "Ｂａｒ", 9),
     "TRUE and FALSE": text(clean().assign(a=lambda d: d.a.map({0: "FALSE", 1: "TRUE"}))),
     "yes and no": text(clean().assign(a=lambda d: d.a.map({0: "no", 1: "Yes"}))),
+    "letters that are not yes and no": text(clean().replace({"Café": "N", "None": "F", "Bar": "Y"})),
     "a note over two lines": text(clean().assign(note='said "hi",\nthen left')),
     **{f"missing as {word}": text(na_rep=word) for word in ["NA", ".", "#N/A", " ", "n/a"]},
 }
@@ -111,6 +114,19 @@ REFUSED = {
     "cut short": (text()[:-12], "Line 121 has"),
     "stray quote": (text().replace("Bar", '"Bar', 1), "closing quote"),
     "totals": (text(clean().reset_index(names="id")) + "Total,1,99,99,99,Bar\n", "is a summary"),
+    "means above the last row": (
+        text(clean().reset_index(names="id")) + "Mean,1,9,9,9,Bar\nSD,1,1,1,1,Bar\n",
+        "Line 122 is a summary",
+    ),
+    "a wider second header": (text(clean()[:60]) + text(clean()[60:].assign(z=1)), "Line 62 has 6 fields"),
+    "another table above": (
+        text(clean()[:60].drop(columns="kind")) + text(),
+        "line 2 above it looks like data",
+    ),
+    "a decimal mark in unused codes only": (
+        text(clean().assign(y=1.234, größe=1, income=2, code=250.01), sep=";"),
+        "ambiguous",
+    ),
     "header twice": (text() + text(), "in line 122"),
     "two columns of one name": (text(pd.concat([clean(), clean().y], axis=1)), "2 columns named 'y'"),
     "empty": ("", "is empty"),
@@ -191,6 +207,31 @@ def test_stata_labels_make_categories_but_not_out_of_measurements():
     assert ate("f.dta") == ate("f.dta", "--treated drug") == expected()
     assert -ate("f.dta", "--treated placebo") == expected()
     assert "0 is 'placebo', 1 is 'drug'" in run(f"ate f.dta {FLAGS} --drop-missing").stderr
+
+
+def test_a_typed_value_names_a_stata_code_or_its_label():
+    df = study().assign(alive=lambda d: 2 - d.event, time=lambda d: d.time.round(1))
+    df.astype({"time": "float32"}).to_stata("f.dta", value_labels={"alive": {1: "No", 2: "Yes"}})
+    for value in ("1", "no"):
+        found = table(f"survival f.dta --time time --event alive --event-value {value} --times 1.1,5.3")
+        assert list(found["estimate"]) == pytest.approx(list(curve(times=[1.1, 5.3]).estimate(df)))
+
+
+def test_letter_case_is_merged_with_a_warning_unless_it_is_kept():
+    df = study().assign(kind=lambda d: d.kind.map({"p": "AA", "q": "Aa", "r": "aa"}))
+    df.assign(site=[f"{'SITE' if i % 2 else 'Site'} {s}" for i, s in enumerate(df.site)]).to_csv("f.csv")
+    command = "survival f.csv --time time --event event --times 5 --group kind"
+    merged = run(f"{command} --cluster site")
+    assert "in 60 clusters" in merged.stdout
+    assert "are one label; --keep-case" in merged.stderr
+    assert list(table(f"{command} --keep-case")["kind"]) == ["AA", "Aa", "aa"]
+
+
+def test_censored_none_is_a_label_where_the_file_has_it():
+    study().replace({"r": "none"}).to_csv("f.csv")
+    found = table("survival f.csv --time time --event kind --cause p --censored none --times 9")
+    incidence = curve(cj.CumulativeIncidence, event="kind", cause="p", censored="r", times=[9])
+    assert found["estimate"].item() == pytest.approx(incidence.estimate(study()).item())
 
 
 def test_a_sas_transport_files_zeros_are_zeros(nhefs):

@@ -11,12 +11,13 @@ import pandas as pd
 from ..columns import listed, warn
 from ..inference import jackknife
 from ..survival import KaplanMeier
-from ._cells import Kind, interpret, match_value
+from ._cells import Kind, interpret
 from ._files import read_columns
 from ._messages import say
 from ._options import Output, Resampling, Source, split
 from ._output import check_output, derived, emit, emit_quantiles
 from ._sheet import key
+from ._words import match_value
 
 
 def is_number(text: str) -> bool:
@@ -84,7 +85,7 @@ class Analysis:
             kinds |= {used: "category" for used in same if kinds[used] != "name"}
 
         self._sheet = read_columns(source, list(kinds))
-        values = interpret(self._sheet, kinds, source)
+        values, self._aliases = interpret(self._sheet, kinds, source)
         self.covariates = covariates
         self.roles: dict[str, Any] = {**numbers, **labels}
         self._frame = self._complete_rows(values, source, numbers.get(may_be_missing or ""))
@@ -112,26 +113,17 @@ class Analysis:
         )
 
     def _note_categories(self) -> None:
-        found = {
-            name: self._frame[name].nunique()
-            for name in self.covariates
-            if self._frame[name].dtype == "category"
-        }
-        if found:
-            say(
-                "Read as categories: "
-                + ", ".join(f"{name} ({count} levels)" for name, count in found.items())
-                + "."
-            )
+        levels = self._frame[list(dict.fromkeys(self.covariates))].select_dtypes("category").nunique()
+        if len(levels):
+            say(f"Read as categories: {', '.join(f'{name} ({n} levels)' for name, n in levels.items())}.")
 
     def value(self, role: str, text: str | None) -> Any:
         """Return the value of a column that a flag's text stands for."""
         name = self.roles[role]
-        return (
-            None
-            if text is None
-            else match_value(text, self._frame[name].unique(), self._sheet.labels.get(name))
-        )
+        return None if text is None else match_value(text, self._frame[name].unique(), self._aliases[name])
+
+    def has(self, role: str, value: Any) -> bool:
+        return value in list(self._frame[self.roles[role]].unique())
 
     def _options(self) -> dict[str, Any]:
         given = self._resampling
@@ -146,7 +138,7 @@ class Analysis:
         if self._resampling.save is not None:
             result.save(self._resampling.save)
         group = self.roles.get("group")
-        emit(derived(result, self._output, self._sheet.labels.get(group or "")), self._output)
+        emit(derived(result, self._output, self._aliases.get(group or "")), self._output)
 
     def run_quantiles(self, estimator: KaplanMeier, shares: list[float]) -> None:
         others = {
@@ -156,4 +148,4 @@ class Analysis:
         for name, value in (others | {"save": self._resampling.save}).items():
             refuse_together(quantiles=shares, **{name: value})
         table = estimator.quantiles(self._frame, shares, level=self._output.level, **self._options())
-        emit_quantiles(table, self._output, len(self._frame), self._resampling.random_state)
+        emit_quantiles(table, self._output)

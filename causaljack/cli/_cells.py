@@ -3,59 +3,50 @@
 import datetime
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, Literal, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from ..columns import check_choice, warn
+from ..columns import check_choice, listed, warn
 from ._messages import say
 from ._numbers import MARKS, is_ambiguous, marks_shown, plain_numbers, read_number
 from ._options import Source, split
 from ._sheet import Sheet, clean, key
+from ._words import TRUTH, are_truths, numbers_meant, whole
 
 # How a column is used. Labels (a treatment, say) and covariates may be numbers or words, but not a mix.
-# Categories may be a mix. Names, which identify clusters, stay exactly as they are.
+# Categories may be a mix. Names, which identify clusters, are text even if they look like numbers.
 Kind = Literal["number", "label", "covariate", "category", "name"]
 
 _MISSING = {"", ".", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "null", "#null!", "\\n"}
-_TRUTH = dict.fromkeys(["true", "yes", "y", "t", "wahr", "vrai", "verdadero"], 1.0)
-_TRUTH |= dict.fromkeys(["false", "no", "n", "f", "falsch", "faux", "falso"], 0.0)
 # Dates, and amounts such as $12 or 70 kg: as categories they would run, and be wrong.
 _AMOUNT = r"\(?-?[$€£¥]? ?-?\d[\d.,' ]*\)? ?([$€£¥%]|[a-zµ°/²]{1,6})?"
 _MEASUREMENT = re.compile(rf"{_AMOUNT}|\d{{1,4}}[-/. ]\w{{1,9}}[-/. ]\d{{1,4}}.*")
 _MOST_LOOKALIKES = 12
+_CONVENTIONS = {",": ".", ";": ","}  # the decimal mark that goes with a separator
 
 
-def interpret(sheet: Sheet, kinds: Mapping[str, Kind], source: Source) -> pd.DataFrame:
+def interpret(
+    sheet: Sheet, kinds: Mapping[str, Kind], source: Source
+) -> tuple[pd.DataFrame, dict[str, dict[str, Any]]]:
+    """Return the columns, and for each the codes and labels by which its values may be named."""
     if source.decimal is not None:
         check_choice("--decimal", source.decimal, list(MARKS))
-    evidence = marks_shown(map(clean, sheet.samples))
-    usual = next(iter(evidence)) if len(evidence) == 1 else None
-    return pd.DataFrame(
-        {name: _Column(sheet, name, kind, source, usual).read() for name, kind in kinds.items()}
-    )
+    usual = _usual_mark(sheet, [name for name, kind in kinds.items() if kind not in ("name", "category")])
+    columns = {name: _Column(sheet, name, kind, source, usual) for name, kind in kinds.items()}
+    frame = pd.DataFrame({name: column.read() for name, column in columns.items()})
+    return frame, {name: column.aliases for name, column in columns.items()}
 
 
-def match_value(text: str, values: Iterable[Any], labels: Mapping[Any, str] | None = None) -> Any:
-    """Return the one of `values` that text typed by the user stands for, or else the text."""
-    labels, values = labels or {}, list(values)
-    meant = _meaning(text)
-    # Where a label is itself a number, or yes or no, it has replaced its code.
-    codes = [code for code, label in labels.items() if key(label) == key(text) and meant is None]
-    spellings = [key(text), key(labels.get(meant, text))]
-    found = [v for v in values if key(v) == spellings[0]] or [v for v in values if v in [*codes, meant]]
-    found = found or [v for v in values if key(v) == spellings[1]]
-    return found[0] if found else text if meant is None else _whole(meant)
-
-
-def _meaning(text: str) -> float | None:
-    return _TRUTH.get(key(text), read_number(clean(text), "."))
-
-
-def _whole(number: float) -> float:
-    return int(number) if number.is_integer() else number
+def _usual_mark(sheet: Sheet, measured: list[str]) -> str | None:
+    """Return the decimal mark that the file shows, if it shows just one."""
+    cells = [cell for name in measured for cell in sheet.columns[name].head(1000) if isinstance(cell, str)]
+    shown = set(marks_shown(map(clean, cells)))
+    # An unused column may hold codes such as 250.01, so it can only confirm the separator's convention.
+    shown = shown or set(marks_shown(map(clean, sheet.samples))) & {_CONVENTIONS.get(sheet.separator or "")}
+    return shown.pop() if len(shown) == 1 else None
 
 
 class _Column:
@@ -66,6 +57,8 @@ class _Column:
         declared = kind == "covariate" and isinstance(self.raw.dtype, pd.CategoricalDtype)
         self.kind: Kind = "category" if declared else kind
         self.given, self.usual, self.extra = source.decimal, usual, split(source.missing)
+        self.keep_case = source.keep_case
+        self.aliases: dict[str, Any] = {}
 
     def read(self) -> "pd.Series[Any]":
         if self.raw.dtype.kind == "m":
@@ -79,9 +72,7 @@ class _Column:
         cells = [clean(cell) if isinstance(cell, str) else cell for cell in distinct.tolist()]
         self.cells = [None if pd.isna(cell) or str(cell).casefold() in missing else cell for cell in cells]
         if self.kind == "name":
-            return self._spread(
-                [None if c is None else str(_whole(c) if isinstance(c, float) else c) for c in self.cells]
-            )
+            return self._labels([whole(cell) if isinstance(cell, float) else cell for cell in self.cells])
         return self._read_cells()
 
     def _spread(self, values: list[Any], dtype: Any = object) -> "pd.Series[Any]":
@@ -99,18 +90,27 @@ class _Column:
         if not words:
             return self._finish(self._spread(numbers, float))
         # Yes and no are numbers only among themselves and 0 and 1; beside "unknown" they are labels.
-        if all(key(word) in _TRUTH for word in words) and set(numbers) <= {None, 0, 1}:
-            return self._finish(
-                self._spread([_TRUTH.get(key(cell), number) for cell, number in pairs], float)
-            )
+        if are_truths(words) and set(numbers) <= {None, 0, 1}:
+            return self._finish(self._spread([TRUTH.get(key(cell), number) for cell, number in pairs], float))
         self._refuse_doubtful_words(words, any(number is not None for number in numbers), mark)
-        # Each label is shown in its commonest spelling.
-        texts = [cell if number is None else key(number) for cell, number in pairs]
-        by_count = [texts[at] for at in np.argsort(np.bincount(self.codes), kind="stable")]
-        spellings = {key(text): str(text) for text in by_count if text is not None}
-        labels = self._spread([None if text is None else spellings[key(text)] for text in texts])
+        labels = self._labels([cell if number is None else whole(number) for cell, number in pairs])
         self._warn_of_typing_errors(labels)
-        return labels.astype(pd.CategoricalDtype([spellings[name] for name in sorted(spellings)]))
+        return labels
+
+    def _labels(self, cells: list[Any]) -> "pd.Series[Any]":
+        """Make a category, in which spellings that differ only in case take the commonest of them."""
+        spellings: dict[str, list[str]] = {}
+        fold = str if self.keep_case else key
+        for at in np.argsort(-np.bincount(self.codes), kind="stable"):
+            if cells[at] is not None:
+                spellings.setdefault(fold(cells[at]), []).append(str(cells[at]))
+        if merged := [dict.fromkeys(found) for found in spellings.values() if len(set(found)) > 1]:
+            others = f" (likewise {len(merged) - 1} more)" * (len(merged) > 1)
+            warn(
+                f"In column {self.name!r}, {listed(merged[0])} are one label{others}; --keep-case parts them."
+            )
+        labels = self._spread([None if cell is None else spellings[fold(cell)][0] for cell in cells])
+        return labels.astype(pd.CategoricalDtype([spellings[name][0] for name in sorted(spellings)]))
 
     def _warn_of_typing_errors(self, labels: "pd.Series[Any]") -> None:
         counts = labels.value_counts()
@@ -137,7 +137,7 @@ class _Column:
     def _refuse_doubtful_words(self, words: list[Any], among_numbers: bool, mark: str) -> None:
         as_category = "" if self.kind == "number" else f"; for a category, give --categorical {self.name}"
         if self.kind == "number" or (among_numbers and self.kind != "category"):
-            word = next((word for word in words if key(word) not in _TRUTH), words[0])
+            word = next((word for word in words if key(word) not in TRUTH), words[0])
             if any(read_number(word, other) is not None for other in MARKS):
                 self._refuse(word, f"which is no number with a decimal {MARKS[mark]}. Check --decimal.")
             self._refuse(word, f"which is not a number. Correct it, or name it with --missing{as_category}.")
@@ -149,8 +149,8 @@ class _Column:
         values = values.mask(values.isin([read_number(text, ".") for text in self.extra]))
         if self.name in self.sheet.labels:
             values = self._labelled(values)
-        whole = values.dtype == float and (values.dropna() % 1 == 0).all() and values.abs().max() < 2**53
-        if whole and self.kind != "number":
+        is_whole = values.dtype == float and (values.dropna() % 1 == 0).all() and values.abs().max() < 2**53
+        if is_whole and self.kind != "number":
             values = values.astype("Int64")
         return values.astype("category") if self.kind == "category" else values
 
@@ -159,18 +159,21 @@ class _Column:
         labels, missing = self.sheet.labels[self.name], set(map(key, self.extra))
         values = values.mask(values.isin([code for code, label in labels.items() if key(label) in missing]))
         present = sorted(values.dropna().unique())
-        legend = ", ".join(f"{code:g} is {labels[code]!r}" for code in present if code in labels)[:200]
-        if not all(code in labels for code in present):
-            if legend:
+        labels = {code: labels[code] for code in present if code in labels}
+        legend = ", ".join(f"{code:g} is {label!r}" for code, label in labels.items())[:200]
+        meanings: Mapping[Any, Any] = {code: whole(code) for code in labels}
+        if len(labels) < len(present):
+            if labels:
                 warn(f"In column {self.name!r}, {legend}. It is used as a number; see --missing.")
-            return values
-        if self.kind == "covariate":
-            self.kind = "category"
-        # A label such as "yes" or "2" says more than the code behind it.
-        meant = {code: _meaning(labels[code]) for code in present}
-        if None not in meant.values():
-            return values.map(meant)
-        if self.kind == "number" or (self.kind == "label" and set(present) <= {0, 1}):
-            say(f"In column {self.name!r}, {legend}.")
-            return values
-        return values.map(labels).astype(pd.CategoricalDtype(list(dict.fromkeys(map(labels.get, present)))))
+        else:
+            self.kind = "category" if self.kind == "covariate" else self.kind
+            if meant := numbers_meant(labels):
+                meanings, values = meant, values.map(meant)
+            elif self.kind == "number" or (self.kind == "label" and set(present) <= {0, 1}):
+                say(f"In column {self.name!r}, {legend}.")
+            else:
+                meanings = labels
+                values = values.map(labels).astype(pd.CategoricalDtype(list(dict.fromkeys(labels.values()))))
+        for names in (list(labels), labels.values()):  # a label wins over a code that looks the same
+            self.aliases |= {key(name): meanings[code] for name, code in zip(names, labels, strict=True)}
+        return values

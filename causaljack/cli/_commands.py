@@ -204,7 +204,9 @@ def survival(
     }
     grid, marked = numbers_in("--times", times), analysis.value("event", event_value)
     if cause is not None:
-        censoring = None if censored == "none" else analysis.value("event", censored or "0")
+        censoring = analysis.value("event", censored or "0")
+        if censored == "none" and not analysis.has("event", censoring):
+            censoring = None
         analysis.run(
             CumulativeIncidence(
                 **shared, times=grid, cause=analysis.value("event", cause), censored=censoring

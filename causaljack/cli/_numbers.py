@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import Floats
+from ..columns import Floats, as_written
 
 MARKS = {".": "point", ",": "comma"}
 
@@ -33,7 +33,7 @@ _PLAIN = {
 def plain_numbers(column: "pd.Series[Any]", mark: str | None) -> Floats | None:
     """Read a whole column at once if it is typed, or holds only bare numbers with the file's known mark."""
     if column.dtype.kind in "biuf":
-        return column.to_numpy(dtype=float, na_value=np.nan)
+        return as_written(column)
     with suppress(TypeError, ValueError):
         text = "\n".join(column.tolist())
         if re.fullmatch(rf"[0-9eE+\n{mark or ''}-]*", text.replace("NA", "")):

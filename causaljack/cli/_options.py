@@ -32,6 +32,7 @@ class Source:
         False
     )
     missing: Annotated[list[str] | None, flag("VALUES", "Further spellings of missing, such as -99.")] = None
+    keep_case: Annotated[bool, Option("--keep-case", help="Tell labels such as Aa and AA apart.")] = False
     sep: Annotated[str | None, flag("CHARACTER", "The separator of a text file, or 'tab'.")] = None
     decimal: Annotated[str | None, flag("MARK", "The decimal mark: . or ,")] = None
     encoding: Annotated[str | None, flag("NAME", "The encoding of a text or SAS file, such as cp1251.")] = (

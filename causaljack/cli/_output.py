@@ -13,9 +13,9 @@ import pandas as pd
 
 from ..columns import check_choice, check_fraction
 from ..inference import JackknifeResult, as_text, readable, write_atomically
-from ._cells import match_value
 from ._messages import printable
 from ._options import Output, split
+from ._words import match_value
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,11 +56,11 @@ def check_output(output: Output, inputs: list[Path], save: Path | None = None) -
 
 
 def derived(
-    result: JackknifeResult, output: Output, labels: Mapping[Any, str] | None = None
+    result: JackknifeResult, output: Output, aliases: Mapping[str, Any] | None = None
 ) -> JackknifeResult:
     if output.contrast is not None:
         groups = result.estimate.index.unique(0)
-        result = result.contrast(*(match_value(text, groups, labels) for text in split([output.contrast])))
+        result = result.contrast(*(match_value(text, groups, aliases) for text in split([output.contrast])))
     return result if output.relative_to is None else result.relative_to(output.relative_to)
 
 
@@ -101,11 +101,16 @@ def emit(result: JackknifeResult, output: Output) -> None:
     _write(table, facts, lambda: as_text(record, table, output.level, most_rows=None), output)
 
 
-def emit_quantiles(table: pd.DataFrame, output: Output, rows: int, seed: int) -> None:
-    title = "Kaplan–Meier quantiles, with limits read off the jackknife's pointwise intervals"
+def emit_quantiles(table: pd.DataFrame, output: Output) -> None:
+    heading, notes = table.attrs["heading"], table.attrs["notes"]
     body = readable(table.drop(columns="note")).replace("inf", "not reached").to_string()
-    text = f"{title}\n{rows:,} rows; level {100 * output.level:g}%; seed {seed}\n\n{body}"
-    _write(table, {"title": title, "rows": rows, "seed": seed, "level": output.level}, lambda: text, output)
+    text = "\n\n".join(filter(None, ["\n".join(heading), body, "\n".join(notes)]))
+    _write(
+        table,
+        {"title": heading[0], "level": output.level, "notes": heading[1:] + notes},
+        lambda: text,
+        output,
+    )
 
 
 def _write(table: pd.DataFrame, facts: dict[str, Any], text: Callable[[], str], output: Output) -> None:

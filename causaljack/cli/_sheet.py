@@ -13,7 +13,10 @@ from ..columns import listed, nearest
 
 HEADER_SEARCH = 100  # rows
 MOST_COLUMNS = 50_000
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average)\b\W*(\(.*\))?", re.IGNORECASE)
+_FOOTER = 10  # rows
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median)\b\W*(\(.*\))?", re.IGNORECASE
+)
 # Not NFKC, which would also turn 10² into 102.
 _PLAIN = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | dict.fromkeys(
     [0x1A, 0xFEFF, *range(0x200B, 0x2010)]
@@ -87,10 +90,18 @@ def take_columns(rows: Iterable[Row], wanted: Sequence[str], separator: str | No
     if not top:
         raise ValueError("The file is empty.")
     fits = [header_fit(cells, wanted) for _, cells in top]
-    at = fits.index(max(fits))
+    complete = [at for at, (found, _) in enumerate(fits) if found == len(wanted)]
+    at = complete[0] if complete else fits.index(max(fits))
     header, unit = top[at][1], "row" if separator is None else "line"
     positions = locate(header, wanted)
     width = max(position for position, cell in enumerate(header) if not is_blank(cell)) + 1
+
+    for number, cells in top[:at]:
+        if sum(any(map(str.isdigit, str(cell))) for cell in cells) >= max(3, width / 2):
+            raise ValueError(
+                f"The header is in {unit} {top[at][0]}, but {unit} {number} above it looks like data. "
+                "Keep one table in the file."
+            )
 
     numbers: list[int] = []
     columns: list[tuple[int, list[Any]]] = [(position, []) for position in positions.values()]
@@ -104,10 +115,9 @@ def take_columns(rows: Iterable[Row], wanted: Sequence[str], separator: str | No
             values.append(cells[position])
     if not numbers:
         raise ValueError("The file has a header but no rows of data.")
-    if len(numbers) > 1 and _SUMMARY.fullmatch(key(firsts[-1])) and firsts[-1] not in firsts[:-1]:
-        raise ValueError(
-            f"The last {unit} ({numbers[-1]}) is a summary, {firsts[-1]!r}, and not data. Delete it."
-        )
+    for number, first in zip(numbers[-_FOOTER:], firsts[-_FOOTER:], strict=True):
+        if _SUMMARY.fullmatch(key(first)) and firsts.count(first) == 1:
+            raise ValueError(f"{unit.title()} {number} is a summary, {first!r}, and not data. Delete it.")
     series = {
         name: pd.Series(values, dtype=object) for name, (_, values) in zip(positions, columns, strict=True)
     }
