@@ -22,10 +22,10 @@ from ..columns import (
 from ..inference import Chart, Component, Description, Estimator
 from ..inference._runner import steady_arithmetic
 from ..learners.hal._setup import check_penalty, check_smoothness
+from ._adaptive import ENVELOPE
 from ._doses import default_grid, given_grid, histogram, support_flags
-from ._plug_in import DOSE
-from ._problem import CurveProblem, Regression, Sample
-from ._recipes import ENVELOPE, recipes
+from ._plug_in import DOSE, Sample
+from ._problem import CurveProblem, Curves, Tuning
 
 
 class HALDoseResponse(Estimator):
@@ -46,7 +46,7 @@ class HALDoseResponse(Estimator):
         The grid. By default, about 20 observed doses from the 5th to the 95th percentile.
     smoothness : "adaptive", 0, 1 or 2, default "adaptive"
         A number gives one HAL of steps, hinges or squared hinges; 1 is the paper's. ``"adaptive"``
-        allows both bends and jumps, and its default band is the envelope of two fits. That band's
+        allows both bends and jumps, and its default band is the envelope of several fits. That band's
         coverage is known from simulation, not from a theorem.
     penalty : "undersmooth", "cv" or float, default "undersmooth"
         ``"undersmooth"`` is the cross-validated penalty divided by √log n.
@@ -109,7 +109,7 @@ class HALDoseResponse(Estimator):
         """
         with steady_arithmetic():
             problem = self._prepare(as_frame(df), None)
-            return pd.Series(problem.analytic_se(), index=problem.description.index, name="se")
+            return pd.Series(problem.curves.analytic_se(), index=problem.description.index, name="se")
 
     def _check_options(self) -> None:
         check_smoothness(self.smoothness, ["adaptive", 0, 1, 2])
@@ -146,13 +146,19 @@ class HALDoseResponse(Estimator):
                 )
         _refuse_determined_dose(x, table.title(self.dose))
         binary = bool(np.isin(outcome, [0, 1]).all())
-        sample = Sample(x, outcome, weights[used], None if clusters is None else clusters[used], binary)
-
         grid = default_grid(x[:, DOSE]) if self.doses is None else given_grid(self.doses)
-        chosen = recipes(x, sample.weights, self.smoothness, self.knots, self.max_degree, self.standardize)
         flags = support_flags(grid, x[:, DOSE], table.title(self.dose))
-        regressions = [Regression(recipe, sample, self.penalty, seed) for recipe in chosen]
 
+        curves = Curves(
+            Sample(x, outcome, weights[used], binary),
+            grid,
+            Tuning(self.penalty, self.retune, None if clusters is None else clusters[used], seed),
+            smoothness=self.smoothness,
+            knots=self.knots,
+            max_degree=self.max_degree,
+            standardize=self.standardize,
+        )
+        adaptive = self.smoothness == "adaptive"
         limits: dict[str, Any] = {"scale": "logit", "lowest": 0.0, "highest": 1.0} if binary else {}
         description = Description(
             index=pd.Index(grid, name="dose"),
@@ -161,13 +167,13 @@ class HALDoseResponse(Estimator):
             shape="line",
             axis_label=f"{self.dose} ({unit})" if unit else str(self.dose),
             value_label=f"{'Risk of' if binary else 'Mean'} {self.outcome}",
-            bias_corrected=len(regressions) > 1,
-            construction=ENVELOPE if len(regressions) > 1 else "",
+            bias_corrected=adaptive,
+            construction=ENVELOPE if adaptive else "",
             notes=features.notes(),
-            tables={"fits": _fits_table(regressions), "doses": histogram(x[:, DOSE], grid)},
+            tables={"fits": curves.table(), "doses": histogram(x[:, DOSE], grid)},
             charts={"doses": Chart("strip", "Rows")},
         )
-        return CurveProblem(description, sample, used, grid, regressions, self.retune)
+        return CurveProblem(description, curves, used)
 
 
 def _refuse_determined_dose(x: Floats, title: str) -> None:
@@ -180,11 +186,3 @@ def _refuse_determined_dose(x: Floats, title: str) -> None:
             f"{title} is a linear combination of the covariates, so its effect cannot be told from theirs. "
             "Leave out the covariates that it is computed from."
         )
-
-
-def _fits_table(regressions: list[Regression]) -> pd.DataFrame:
-    rows = [
-        (each.penalty, each.cv_penalty, len(each.recipe.basis), len(each.fit.coef)) for each in regressions
-    ]
-    index = pd.Index([each.recipe.name for each in regressions], name="fit")
-    return pd.DataFrame(rows, index=index, columns=["penalty", "cv_penalty", "terms", "selected"])

@@ -110,13 +110,11 @@ class Lasso:
         done, capacity = 0, max(self._capacity, 2 * int(np.count_nonzero(start)))
         while done < len(penalties):
             self._capacity = capacity
-            # fmt: off
-            done += follow_path(
-                self._design, self._bins, rows, *allocate(self._design, self._bins, min(capacity, len(start))), self.logistic,
-                held_out, penalties[done:] / self._spread, tolerance, MAX_STEPS,
-                coefs[done - 1] if done else start, coefs[done:], losses[done:], violations[done:],
-            )
-            # fmt: on
+            work, active, scores = allocate(self._design, self._bins, min(capacity, len(start)))
+            task = (self.logistic, held_out, penalties[done:] / self._spread, tolerance, MAX_STEPS)
+            results = (coefs[done:], losses[done:], violations[done:])
+            start = coefs[done - 1] if done else start
+            done += follow_path(self._design, self._bins, rows, work, active, scores, *task, start, *results)
             capacity *= 2
         if not (violations <= 1).all():
             warnings.warn(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ...columns import Codes, Floats, check_choice
+from ...columns import Codes, Floats, listed
 from ._basis import build_basis
 from ._lasso import Lasso
 from ._terms import Basis
@@ -16,8 +16,8 @@ Splits = list[tuple[Floats, Floats]]
 
 
 def check_smoothness(smoothness: Any, choices: Sequence[int | str]) -> None:
-    is_whole = isinstance(smoothness, Integral) and not isinstance(smoothness, bool)
-    check_choice("smoothness", int(smoothness) if is_whole else smoothness, choices)
+    if isinstance(smoothness, bool) or not isinstance(smoothness, Integral | str) or smoothness not in choices:
+        raise ValueError(f"smoothness must be one of {listed(choices)}; got {smoothness!r}.")
 
 
 def check_penalty(penalty: Any) -> None:

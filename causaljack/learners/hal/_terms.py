@@ -1,7 +1,7 @@
 """The terms of a highly adaptive lasso, as plain arrays."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -32,6 +32,10 @@ class Basis:
 
     def take(self, terms: NDArray[Any]) -> Self:
         return type(self)(self.columns[terms], self.knots[terms], self.orders[terms], self.heights[terms])
+
+    def times(self, factor: float) -> Self:
+        """The same terms made taller, so that the lasso penalises them less."""
+        return replace(self, heights=self.heights * factor)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -71,7 +75,7 @@ class Basis:
         for factor in used.T[1:]:
             values *= splines[factor]
         values *= self.heights[:, None]
-        return values.T
+        return np.asarray(values.T)
 
     def batches(self, n_rows: int, other_columns: int = 1) -> Iterator[slice]:
         """Runs of rows whose dense matrix is small."""
