@@ -57,9 +57,10 @@ def test_scores_are_coverage_and_width_with_monte_carlo_errors():
 def test_the_vectorised_bootstrap_equals_refitting_a_resample():
     df, truth = cj.datasets.simulate_survival()
     counts = np.random.default_rng(3).multinomial(200, np.full(200, 1 / 200))
-    resample = df.sort_values("time").assign(n=counts)
+    resample, km = df.sort_values("time").iloc[np.repeat(range(200), counts)], curve(times=truth.index)
     assert_allclose(
-        _bootstrap_curves(df, truth.index, 1, 3)[0], curve(times=truth.index, weights="n").estimate(resample)
+        np.squeeze(_bootstrap_curves(df, truth.index, 1, 3)),
+        [km.estimate(resample), km.analytic_se(resample)],
     )
 
 

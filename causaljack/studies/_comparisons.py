@@ -62,10 +62,16 @@ def normal_band(estimate: Floats, covariance: Floats, seed: int) -> pd.DataFrame
     return around(estimate, np.quantile(largest, 0.95) * se)
 
 
-def bootstrap_limits(estimate: Floats, replicates: Floats) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
-    """Return the Wald interval, and the band from the largest standardised deviation, plain and widened."""
+def bootstrap_limits(
+    estimate: Floats, replicates: Floats, own_se: Floats | None = None
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """Return the Wald interval, and the band from the largest Studentized deviation, plain and widened.
+
+    Each resample is Studentized by its own SEs, or else by the SD over all resamples.
+    """
     se = replicates.std(axis=0, ddof=1)
-    largest = (np.abs(replicates - estimate) / np.where(se > 0, se, np.inf)).max(axis=1)
+    scale = se if own_se is None else own_se
+    largest = (np.abs(replicates - estimate) / np.where(scale > 0, scale, np.inf)).max(axis=1)
     half, bias = np.quantile(largest, 0.95) * se, np.abs(replicates.mean(axis=0) - estimate)
     bands = {"Bootstrap": around(estimate, half), "Bootstrap, bias-corrected": around(estimate, half + bias)}
     return around(estimate, NORMAL * se), bands

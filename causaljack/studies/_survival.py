@@ -27,12 +27,15 @@ _DEFAULT = "V = 20, logit scale (our default)"
 
 
 def _bootstrap_curves(df: pd.DataFrame, times: Any, draws: int, seed: int) -> Any:
-    """All resamples at once, as counts of each row. The simulated times have no ties."""
+    """Return every resample's curve and Greenwood SEs, from counts of each row. No times are tied."""
     df = df.sort_values("time")
     counts = np.random.default_rng(seed).multinomial(len(df), np.full(len(df), 1 / len(df)), draws)
     at_risk = counts[:, ::-1].cumsum(axis=1)[:, ::-1]
-    curves = (1 - counts * df["event"].to_numpy() / np.maximum(at_risk, 1)).cumprod(axis=1)
-    return np.column_stack([np.ones(draws), curves])[:, df["time"].searchsorted(times, side="right")]
+    events = counts * df["event"].to_numpy()
+    reached = df["time"].searchsorted(times, side="right")
+    curves = np.insert(1 - events / np.maximum(at_risk, 1), 0, 1, axis=1).cumprod(axis=1)[:, reached]
+    sums = np.insert(events / np.maximum(at_risk * (at_risk - events), 1), 0, 0, axis=1).cumsum(axis=1)
+    return curves, curves * np.sqrt(sums[:, reached])
 
 
 def _compare(draws: int, seed: int) -> dict[str, Any]:
@@ -41,7 +44,7 @@ def _compare(draws: int, seed: int) -> dict[str, Any]:
     results = {folds: jackknife(km, df, folds=folds, progress=False) for folds in FOLD_COUNTS}
     estimate = results[20].estimate.to_numpy()
     intervals, bands = plain_jackknife_limits(results)
-    wald, bootstrap_bands = bootstrap_limits(estimate, _bootstrap_curves(df, truth.index, draws, seed))
+    wald, bootstrap_bands = bootstrap_limits(estimate, *_bootstrap_curves(df, truth.index, draws, seed))
     # Greenwood's covariance of two times is that of the earlier, on the log scale.
     log_variance = np.nan_to_num((km.analytic_se(df).to_numpy() / estimate) ** 2)
     covariance = np.outer(estimate, estimate) * np.minimum.outer(log_variance, log_variance)
