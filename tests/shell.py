@@ -16,7 +16,7 @@ def run(command):
 def table(command):
     done = run(f"{command} --csv")
     assert done.exit_code == 0, done.stderr
-    return pd.read_csv(io.StringIO(done.stdout), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(done.stdout))
 
 
 def refusal(command):

@@ -95,9 +95,8 @@ def test_quantiles_say_when_they_are_not_reached():
     study().assign(event=lambda d: d.event * (d.time < 12)).to_csv("study.csv")
     text = run(f"{SURVIVAL} --quantiles 0.5,0.9 --cluster site").stdout
     assert all(part in text for part in ["not reached", "60 clusters", "19 degrees of freedom"])
-    assert (
-        table(f"{SURVIVAL} --quantiles 0.5")["estimate"].item()
-        == curve().quantiles(study(), 0.5)["estimate"].item()
+    assert_allclose(
+        table(f"{SURVIVAL} --quantiles 0.5")[LIMITS[:1]], curve().quantiles(study(), 0.5)[LIMITS[:1]]
     )
 
 

@@ -78,7 +78,7 @@ def test_files_of_format_version_1_still_open(name):
         pd.Index([b"\xff", datetime.time(8, 30)]),
         pd.CategoricalIndex(["b", "a"], categories=["c", "b", "a"], ordered=True),
         pd.CategoricalIndex(pd.cut([1, 5], [0, 2.5, 5])),
-        pd.date_range("2020-03-28", periods=2, tz="Europe/Paris"),
+        pd.to_datetime(["2020-03-28", "2020-03-30"]).tz_localize("Europe/Paris"),
         pd.to_timedelta([1, 10**9 + 1]),
         pd.period_range("2020-01", periods=2, freq="M"),
         pd.interval_range(0, 2),

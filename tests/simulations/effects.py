@@ -33,6 +33,17 @@ def scenarios(estimators):
     }
 
 
+def hardest(seed):
+    """The defaults' worst cell, on the same seeds and more, with the bias and spread behind its coverage."""
+    df, truth = cj.datasets.simulate_ate(1000, scenario="D", random_state=seed)
+    result = cj.jackknife(scenario_estimator(), df).select("ate")
+    return {
+        "TMLE": hits(result.interval(), truth["ate"]),
+        "error": result.estimate - truth["ate"],
+        "SE": result.se,
+    }
+
+
 def population(design, n, rng):
     """Both potential outcomes. The effect varies with a confounder, so ATE and ATT differ."""
     site = np.arange(n) // 10
@@ -106,6 +117,7 @@ REPEATS = [("Mean, n = 10", 5, 10), ("Mean, n = 200", 5, 10), ("TMLE, scenario B
 PARTS = {
     "glm": (500, scenarios({name: scenario_estimator(k, **s) for name, (k, s) in GLM_ESTIMATORS.items()})),
     "defaults": (300, scenarios({"TMLE": scenario_estimator()})),
+    "hardest": (600, {"D, n = 1000": hardest}),
     "other-glm": (500, other_designs(GLM_ESTIMATORS)),
     "other-defaults": (300, other_designs({"TMLE": (cj.TMLE, {})})),
     "repeats": (1000, {f"{d}; V = {v}, R = {r}": partial(repeated, d, v, r) for d, v, r in REPEATS}),

@@ -6,7 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from causaljack.studies._harness import Harness
-from causaljack.studies._report import markdown, scores
+from causaljack.studies._report import markdown, scores, with_error
+
+
+def cell(name, found):
+    if found.ndim < 3:
+        return f"mean {with_error(found, 3)}, SD {found.std():.3f}"
+    return "{Coverage (%)} / {Width}".format_map(scores(found, simultaneous=name.endswith("band")))
 
 
 def main(description, parts):
@@ -22,11 +28,7 @@ def main(description, parts):
     harness = Harness(n_jobs=options.jobs, checkpoint=options.checkpoint)
     outcomes = harness.collect(options.part, {name: (trial, runs) for name, trial in trials.items()})
     rows = [
-        {"Design": design}
-        | {
-            name: "{Coverage (%)} / {Width}".format_map(scores(found, simultaneous=name.endswith("band")))
-            for name, found in methods.items()
-        }
+        {"Design": design} | {name: cell(name, found) for name, found in methods.items()}
         for design, methods in outcomes.items()
     ]
     print(f"Coverage (%) / mean width, ± Monte Carlo SE, {runs} runs\n")
