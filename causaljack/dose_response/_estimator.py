@@ -1,6 +1,7 @@
 """The public estimator: its options, its checks of the data, and the description of its curve."""
 
 import math
+import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -21,11 +22,14 @@ from ..columns import (
 )
 from ..inference import Chart, Component, Description, Estimator
 from ..inference._runner import steady_arithmetic
+from ..learners.hal._basis import column_scales
 from ..learners.hal._setup import check_penalty, check_smoothness
 from ._adaptive import ENVELOPE
 from ._doses import default_grid, given_grid, histogram, support_flags
 from ._plug_in import DOSE, Sample
 from ._problem import CurveProblem, Curves, Tuning
+
+_FEW_EVENTS = 10
 
 
 class HALDoseResponse(Estimator):
@@ -148,6 +152,8 @@ class HALDoseResponse(Estimator):
         binary = bool(np.isin(outcome, [0, 1]).all())
         grid = default_grid(x[:, DOSE]) if self.doses is None else given_grid(self.doses)
         flags = support_flags(grid, x[:, DOSE], table.title(self.dose))
+        if binary and _has_few_events(outcome, table.title(self.outcome)):
+            flags = [flag or "few events" for flag in flags]
 
         curves = Curves(
             Sample(x, outcome, weights[used], binary),
@@ -176,11 +182,22 @@ class HALDoseResponse(Estimator):
         return CurveProblem(description, curves, used)
 
 
+def _has_few_events(outcome: Floats, title: str) -> bool:
+    """Warn if so: the fit can then single out the events, and seem sure that the risk is 0 elsewhere."""
+    rarer = int(outcome.mean() < 0.5)
+    count = int((outcome == rarer).sum())
+    if count < _FEW_EVENTS:
+        warnings.warn(
+            f"{title} is {rarer} in only {count} of {len(outcome)} rows, too few for a curve whose band "
+            "can be trusted. Use more data, or a commoner outcome.",
+            stacklevel=5,
+        )
+    return count < _FEW_EVENTS
+
+
 def _refuse_determined_dose(x: Floats, title: str) -> None:
     """The lasso would share the effect arbitrarily between the dose and its copy, and seem sure of it."""
-    centred = np.roll(x - x.mean(axis=0), -1, axis=1) / np.maximum(
-        np.ptp(np.roll(x, -1, axis=1), axis=0), 1e-300
-    )
+    centred = ((x - x.mean(axis=0)) / column_scales(x, np.ones(len(x))))[:, ::-1]  # The dose comes last.
     if x.shape[1] < len(x) and not independent_columns(centred.T @ centred)[-1]:
         raise ValueError(
             f"{title} is a linear combination of the covariates, so its effect cannot be told from theirs. "

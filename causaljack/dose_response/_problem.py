@@ -17,7 +17,7 @@ from ._adaptive import dose_steps, flexible_basis, shifted_grids
 from ._plug_in import DOSE, Sample, delta_method_se, plug_in_curves
 
 _TUNING_FOLDS = 10
-_ENOUGH_HELD_OUT = 40_000  # Rows. Past this many, scoring further folds hardly moves the penalty.
+_ENOUGH_HELD_OUT = 30_000  # Rows. Past this many, scoring further folds hardly moves the penalty.
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ def knot_counts(knots: int | Sequence[int] | None, max_degree: int, n_rows: int,
     degrees = range(min(check_count("max_degree", max_degree, at_least=1), n_columns))
     if knots is None:
         growth, crowding = max(n_rows, 100) / 500, max(n_columns, 2) / 2
-        main, pair = 20 * growth**0.25 / crowding**0.25, 10 * growth**0.2 / crowding**0.6
+        main, pair = 20 * growth**0.25 / crowding**0.25, 10 * growth**0.1 / crowding**0.6
         return [max(2, round(pair / 2 ** (degree - 1) if degree else main)) for degree in degrees]
     if not isinstance(knots, list | tuple | np.ndarray):
         return [max(1, round(check_count("knots", knots, at_least=1) / 2**degree)) for degree in degrees]

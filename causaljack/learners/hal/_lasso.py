@@ -3,8 +3,9 @@
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import repeat
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -16,7 +17,7 @@ from ._terms import Basis
 from ._workspace import allocate, rows_for
 
 # How far a gradient may be from optimal, as a share of the penalty. Fits that only rank penalties need less.
-FIT_TOLERANCE = 1e-8
+FIT_TOLERANCE = 1e-7
 CV_TOLERANCE = 1e-4
 MAX_STEPS = 200
 
@@ -49,13 +50,16 @@ class Lasso:
     """
 
     def __init__(self, basis: Basis, x: Floats, outcome: Floats, *, logistic: bool) -> None:
-        self.basis, self.outcome, self.logistic = basis, outcome, logistic
+        self.basis, self._x, self.outcome, self.logistic = basis, x, outcome, logistic
         self._design, self._bins = lay_out(basis, x)
         # The solver's tolerances suit an outcome near 0 with a spread near 1.
         self._centre = 0.0 if logistic else float(outcome.mean())
         self._spread = 1.0 if logistic or np.ptp(outcome) == 0 else float(outcome.std())
         self._scaled_outcome = padded((outcome - self._centre) / self._spread)
-        self._capacity = 64
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker lays out its own design: a copy sent to it may be read-only, which Numba compiles for anew.
+        return partial(Lasso, logistic=self.logistic), (self.basis, self._x, self.outcome)
 
     def column_sums(self, values: Floats) -> Floats:
         """For each term, the sum over the rows of the term times ``values``."""
@@ -87,7 +91,7 @@ class Lasso:
         if start is None:
             largest = self.largest_penalty(weights)
             approach = largest * 0.7 ** np.arange(np.log(penalty / largest) / np.log(0.7)).clip(0)
-            start = self.path(weights, np.r_[approach, penalty]).coefs[-1]
+            start = self.path(weights, np.r_[approach, penalty], tolerance=0.01).coefs[-1]
         return np.asarray(self.path(weights, np.array([penalty]), start, tolerance=FIT_TOLERANCE).coefs[0])
 
     def path(
@@ -107,9 +111,8 @@ class Lasso:
         held_out = np.empty(0) if held_out is None else held_out
         coefs = np.zeros((len(penalties), len(start)))
         losses, violations = np.empty((2, len(penalties)))
-        done, capacity = 0, max(self._capacity, 2 * int(np.count_nonzero(start)))
+        done, capacity = 0, 128 + 2 * int(np.count_nonzero(start))
         while done < len(penalties):
-            self._capacity = capacity
             work, active, scores = allocate(self._design, self._bins, min(capacity, len(start)))
             task = (self.logistic, held_out, penalties[done:] / self._spread, tolerance, MAX_STEPS)
             results = (coefs[done:], losses[done:], violations[done:])

@@ -16,7 +16,11 @@ Splits = list[tuple[Floats, Floats]]
 
 
 def check_smoothness(smoothness: Any, choices: Sequence[int | str]) -> None:
-    if isinstance(smoothness, bool) or not isinstance(smoothness, Integral | str) or smoothness not in choices:
+    if (
+        isinstance(smoothness, bool)
+        or not isinstance(smoothness, Integral | str)
+        or smoothness not in choices
+    ):
         raise ValueError(f"smoothness must be one of {listed(choices)}; got {smoothness!r}.")
 
 
