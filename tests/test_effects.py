@@ -309,7 +309,7 @@ def test_the_ensembles_weights_are_reported_and_find_the_true_model():
         ({"estimand": "ATE"}, "estimand must be one of"),
         ({"missing_outcome": "drop"}, "missing_outcome must be"),
         ({"cross_fit": 5}, "cross_fit must be"),
-        ({"propensity": 1.0}, "between 0 and 1"),
+        ({"propensity": 1}, "between 0 and 1"),
         ({"propensity": "w", "propensity_model": "ensemble"}, "'w' .* not strictly between 0 and 1"),
         ({"propensity_bound": (0.1, 0.9)}, "propensity_bound is the least probability"),
         ({"outcome_model": "forest"}, "outcome_model must be 'glm'"),

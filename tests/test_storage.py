@@ -48,6 +48,7 @@ def test_a_loaded_result_is_identical(make, tmp_path):
     assert list(loaded.diagnostics) == list(result.diagnostics)
     for name, table in result.diagnostics.items():
         assert_frame_equal(loaded.diagnostics[name], table, check_exact=True)
+    assert loaded.construction == result.construction
     assert repr(loaded) == repr(pickle.loads(pickle.dumps(result))) == repr(result)
     assert np.array_equal(pixels(loaded), pixels(result))
 

@@ -159,7 +159,12 @@ def _read_stata(source: Source, wanted: Sequence[str]) -> Sheet:
 def _read_sas(source: Source, wanted: Sequence[str]) -> Sheet:
     with _opening(source.file, "a SAS"):
         if source.file.suffix.lower() == ".sas7bdat":
-            frame = pd.read_sas(source.file, format="sas7bdat", encoding=source.encoding or "infer")
+            try:
+                frame = pd.read_sas(source.file, format="sas7bdat", encoding=source.encoding or "infer")
+            except LookupError:
+                if source.encoding:
+                    raise
+                frame = pd.read_sas(source.file, format="sas7bdat", encoding="latin-1")  # none is declared
         else:
             frame = pd.read_sas(source.file, format="xport", encoding=source.encoding or "latin-1")
             frame = frame.mask(frame == _XPORT_ZERO, 0.0)

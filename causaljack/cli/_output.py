@@ -95,7 +95,7 @@ def emit(result: JackknifeResult, output: Output) -> None:
         "dof": result.dof,
         "seed": result.random_state,
         **limits,
-        "construction": record.description.construction,
+        "construction": result.construction,
         "notes": record.description.notes,
     }
     _write(table, facts, lambda: as_text(record, table, output.level, most_rows=None), output)

@@ -4,8 +4,11 @@ import secrets
 from collections.abc import Sequence
 from numbers import Integral, Real
 
+import numpy as np
+
 
 def check_choice(option: str, value: object, choices: Sequence[object]) -> None:
+    value = value.item() if isinstance(value, np.generic) else value
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise ValueError(f"{option} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 

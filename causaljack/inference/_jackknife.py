@@ -160,7 +160,7 @@ def _with_thin_parts_flagged(description: Description, problem: Problem, partiti
         return description
     places = "; ".join(f"{name} ({count})" for name, count in list(thin.items())[:5])
     note = (
-        f"Some rows lie in few of the {partition.count} folds, so their intervals are too narrow: {places}. "
+        f"Some rows lie in few of the {partition.count} folds, so their intervals may be too narrow: {places}. "
         "Use fewer folds, or analyse a small group on its own."
     )
     warn(note)

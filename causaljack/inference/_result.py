@@ -144,6 +144,11 @@ class JackknifeResult:
         return self._record.seed
 
     @property
+    def construction(self) -> str:
+        """How the default limits are built."""
+        return self._record.description.construction or "the paper's formula"
+
+    @property
     def diagnostics(self) -> dict[str, pd.DataFrame]:
         """The estimator's diagnostic tables, by name."""
         tables = {name: table.copy() for name, table in self._record.description.tables.items()}
