@@ -221,6 +221,13 @@ def test_an_event_or_level_that_one_fold_lacks_gives_a_flagged_result():
     assert summary.lower.between(0, summary.upper).all()
 
 
+def test_a_wild_value_that_would_hide_a_confounder_warns():
+    df = sample()
+    df.loc[0, "w"] = 99999
+    with pytest.warns(UserWarning, match=r"'w' .covariates. runs from .* to 1e\+05"):
+        curve().estimate(df)
+
+
 def test_a_basis_too_large_is_refused():
     df = pd.DataFrame(np.random.default_rng(0).normal(size=(2000, 60)))
     with pytest.raises(ValueError, match=r"GB.*Lower max_degree"):

@@ -28,9 +28,11 @@ def default_grid(observed: Floats) -> Floats:
     if len(distinct) <= _GRID_SIZE:
         return distinct
     low, high = _bulk(observed)
-    targets = np.linspace(low, high, _GRID_SIZE) - 1e-9 * (high - low)  # Ties go down, in any units.
-    nearest = np.searchsorted((distinct[1:] + distinct[:-1]) / 2, targets)
-    return np.union1d(distinct[nearest], distinct[counts >= max(_MASS * len(observed), _FEW_ROWS)])
+    targets, spacing = np.linspace(low, high, _GRID_SIZE, retstep=True)
+    targets -= 1e-8 * spacing  # Ties go down, in any units.
+    masses = distinct[counts >= max(_MASS * len(observed), _FEW_ROWS)]
+    targets = targets[np.abs(targets[:, None] - masses).min(axis=1, initial=np.inf) > spacing / 2]
+    return np.union1d(distinct[np.searchsorted((distinct[1:] + distinct[:-1]) / 2, targets)], masses)
 
 
 def given_grid(doses: Any) -> Floats:

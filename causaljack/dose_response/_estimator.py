@@ -1,7 +1,6 @@
 """The public estimator: its options, its checks of the data, and the description of its curve."""
 
 import math
-import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -11,25 +10,21 @@ from numpy.typing import ArrayLike
 
 from ..columns import (
     Codes,
-    Floats,
     Table,
     as_frame,
     as_names,
     check_choice,
-    independent_columns,
     read_features,
     resolve_seed,
 )
 from ..inference import Chart, Component, Description, Estimator
 from ..inference._runner import steady_arithmetic
-from ..learners.hal._basis import column_scales
 from ..learners.hal._setup import check_penalty, check_smoothness
 from ._adaptive import ENVELOPE
+from ._checks import has_few_events, refuse_determined_dose, warn_of_outliers
 from ._doses import default_grid, given_grid, histogram, support_flags
 from ._plug_in import DOSE, Sample
 from ._problem import CurveProblem, Curves, Tuning
-
-_FEW_EVENTS = 10
 
 
 class HALDoseResponse(Estimator):
@@ -148,11 +143,12 @@ class HALDoseResponse(Estimator):
                 raise ValueError(
                     f"{table.title(name)} is {values[0]:g} in every row used. A curve needs it to vary."
                 )
-        _refuse_determined_dose(x, table.title(self.dose))
+        refuse_determined_dose(x, table.title(self.dose))
+        warn_of_outliers(x, [table.title(name) for name in (self.dose, *features.sources)])
         binary = bool(np.isin(outcome, [0, 1]).all())
         grid = default_grid(x[:, DOSE]) if self.doses is None else given_grid(self.doses)
         flags = support_flags(grid, x[:, DOSE], table.title(self.dose))
-        if binary and _has_few_events(outcome, table.title(self.outcome)):
+        if binary and has_few_events(outcome, table.title(self.outcome)):
             flags = [flag or "few events" for flag in flags]
 
         curves = Curves(
@@ -180,26 +176,3 @@ class HALDoseResponse(Estimator):
             charts={"doses": Chart("strip", "Rows")},
         )
         return CurveProblem(description, curves, used)
-
-
-def _has_few_events(outcome: Floats, title: str) -> bool:
-    """Warn if so: the fit can then single out the events, and seem sure that the risk is 0 elsewhere."""
-    rarer = int(outcome.mean() < 0.5)
-    count = int((outcome == rarer).sum())
-    if count < _FEW_EVENTS:
-        warnings.warn(
-            f"{title} is {rarer} in only {count} of {len(outcome)} rows, too few for a curve whose band "
-            "can be trusted. Use more data, or a commoner outcome.",
-            stacklevel=5,
-        )
-    return count < _FEW_EVENTS
-
-
-def _refuse_determined_dose(x: Floats, title: str) -> None:
-    """The lasso would share the effect arbitrarily between the dose and its copy, and seem sure of it."""
-    centred = ((x - x.mean(axis=0)) / column_scales(x, np.ones(len(x))))[:, ::-1]  # The dose comes last.
-    if x.shape[1] < len(x) and not independent_columns(centred.T @ centred)[-1]:
-        raise ValueError(
-            f"{title} is a linear combination of the covariates, so its effect cannot be told from theirs. "
-            "Leave out the covariates that it is computed from."
-        )

@@ -1,0 +1,46 @@
+"""Data on which a curve would look sure of itself and be wrong."""
+
+import warnings
+
+import numpy as np
+
+from ..columns import Floats, independent_columns
+from ..learners.hal._basis import column_scales
+
+_FEW_EVENTS = 10
+
+
+def has_few_events(outcome: Floats, title: str) -> bool:
+    """Warn if so: the fit can then single out the events, and seem sure that the risk is 0 elsewhere."""
+    rarer = int(outcome.mean() < 0.5)
+    count = int((outcome == rarer).sum())
+    if count < _FEW_EVENTS:
+        warnings.warn(
+            f"{title} is {rarer} in only {count} of {len(outcome)} rows, too few for a curve whose band "
+            "can be trusted. Use more data, or a commoner outcome.",
+            stacklevel=5,
+        )
+    return count < _FEW_EVENTS
+
+
+def refuse_determined_dose(x: Floats, title: str) -> None:
+    """The lasso would share the effect arbitrarily between the dose and its copy, and seem sure of it."""
+    centred = ((x - x.mean(axis=0)) / column_scales(x, np.ones(len(x))))[:, ::-1]  # The dose comes last.
+    if x.shape[1] < len(x) and not independent_columns(centred.T @ centred)[-1]:
+        raise ValueError(
+            f"{title} is a linear combination of the covariates, so its effect cannot be told from theirs. "
+            "Leave out the covariates that it is computed from."
+        )
+
+
+def warn_of_outliers(x: Floats, titles: list[str]) -> None:
+    """Terms are measured in standard deviations, so a wild value can hide its column from the lasso."""
+    for column, title in zip(x.T, titles, strict=True):
+        low, high = np.quantile(column, [0.01, 0.99], method="inverted_cdf")
+        if 0 < high - low < column.std():
+            warnings.warn(
+                f"{title} runs from {column.min():.4g} to {column.max():.4g}, but 98% of its values lie from "
+                f"{low:.4g} to {high:.4g}. The fit may miss its effect there. Correct or cap the extreme "
+                "values, or take logarithms.",
+                stacklevel=5,
+            )
