@@ -43,7 +43,7 @@ class EffectReader:
         self.seed = resolve_seed(options.random_state)
         self.covariates = as_names(options.covariates)
         roles = {role: getattr(options, role) for role in ("treatment", "outcome", "weights", "group")}
-        is_number = isinstance(options.propensity, Real) and options.propensity not in frame.columns
+        is_number = isinstance(options.propensity, Real) and options.propensity not in list(frame)
         known_column = None if is_number else options.propensity
         self.table = Table(frame, roles | {"covariates": self.covariates, "propensity": known_column})
         self.arms, self.levels, self.pair = self._read_arms()

@@ -160,8 +160,8 @@ def _with_thin_parts_flagged(description: Description, problem: Problem, partiti
         return description
     places = "; ".join(f"{name} ({count})" for name, count in list(thin.items())[:5])
     note = (
-        f"Some rows lie in few of the {partition.count} folds, so their intervals may be too narrow: {places}. "
-        "Use fewer folds, or analyse a small group on its own."
+        f"Some rows lie in few of the {partition.count} folds, so their intervals may be too narrow: "
+        f"{places}. Use fewer folds, or analyse a small group on its own."
     )
     warn(note)
     return replace(description, components=components, notes=[*description.notes, note])
