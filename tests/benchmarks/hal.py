@@ -20,7 +20,7 @@ from timing import peak_megabytes, print_versions, report, seconds
 
 import causaljack as cj
 from causaljack.learners.hal._basis import quantile_knots
-from causaljack.learners.hal._lasso import Lasso
+from causaljack.learners.hal._lasso import FIT_TOLERANCE, Lasso
 from causaljack.learners.hal._setup import hal_basis
 
 GLMNET = """
@@ -94,7 +94,7 @@ def compare_paths(n_rows, target):
         lasso.cross_validate(
             ones, [(ones * (folds != k), ones * (folds == k)) for k in range(10)], penalties=penalties
         )
-        return lasso.path(ones, penalties).coefs
+        return lasso.path(ones, penalties, tolerance=FIT_TOLERANCE).coefs
 
     def objectives(coefs):
         predictors = coefs[:, :1] + coefs[:, 1:] @ matrix.T

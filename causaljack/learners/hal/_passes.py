@@ -6,6 +6,9 @@ from ._design import CHUNK, Bins, Design
 from ._terms import ABSENT
 from ._workspace import Rows, WorkingSet
 
+# Past this many values, computing the terms again is faster than reading them from memory.
+_CACHED = 150_000
+
 
 @entry_point
 def score_all_terms(bins: Bins, heights: Floats, residuals: Floats, sums: Floats, scores: Floats) -> None:
@@ -52,25 +55,24 @@ def _logistic_loss(
     """The loss and two derivatives, unweighted. Series replace exp and log, whose calls do not vectorise."""
     for row in range(CHUNK):
         magnitude = abs(predictor[row])
-        small = (magnitude if magnitude < 40.0 else 40.0) / -128.0
-        odds = 1.0
-        for power in range(13, 0, -1):
-            odds = 1.0 + odds * (small * (1.0 / power))
-        for _ in range(7):
+        small = (magnitude if magnitude < 40.0 else 40.0) / -256.0
+        odds, coefficient = 0.0, 1 / 5040
+        for power in range(7, -1, -1):
+            odds = odds * small + coefficient
+            coefficient *= power
+        for _ in range(8):
             odds *= odds
-        curvature[row] = odds
+        curvature[row] = odds  # exp(-|predictor|), held here until the next loop.
     for row in range(CHUNK):
-        odds = curvature[row]  # exp(-|predictor|)
-        ratio = odds / (2.0 + odds)
+        odds, above = curvature[row], predictor[row] > 0.0
+        inverse = 1.0 / ((1.0 + odds) * (2.0 + odds))
+        likelier, ratio = inverse * (2.0 + odds), inverse * (1.0 + odds) * odds
         series = 0.0
-        for power in range(27, 0, -2):
+        for power in range(17, 0, -2):
             series = series * (ratio * ratio) + 2.0 / power
-        losses[row] = ratio * series + predictor[row] * ((predictor[row] > 0.0) - outcome[row])
-    for row in range(CHUNK):
-        likelier = 1.0 / (1.0 + curvature[row])
-        rarer = curvature[row] * likelier
-        residuals[row] = (likelier if predictor[row] > 0.0 else rarer) - outcome[row]
-        curvature[row] = likelier * rarer
+        losses[row] = ratio * series + predictor[row] * (above - outcome[row])
+        residuals[row] = (likelier if above else odds * likelier) - outcome[row]
+        curvature[row] = likelier * odds * likelier
 
 
 @kernel
@@ -80,7 +82,8 @@ def evaluate(design: Design, rows: Rows, work: WorkingSet, size: int, logistic: 
     for slot in range(size):
         work.gradient[slot] = 0.0
     for chunk in range(len(rows.weights) // CHUNK):
-        values, tags = work.values[chunk % len(work.tags)], work.tags[chunk % len(work.tags)]
+        place = chunk % len(work.tags) if size * len(rows.weights) < _CACHED else 0
+        values, tags = work.values[place], work.tags[place]
         _compute_terms(design, work.terms, size, chunk, values, tags)
         span = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
         outcome, weights = rows.outcome[span], rows.weights[span]
@@ -122,7 +125,8 @@ def extend_hessian(design: Design, rows: Rows, work: WorkingSet, known: int, siz
         for other in range(size):
             hessian[slot, other] = 0.0
     for chunk in range(len(rows.weights) // CHUNK):
-        values, tags = work.values[chunk % len(work.tags)], work.tags[chunk % len(work.tags)]
+        place = chunk % len(work.tags) if size * len(rows.weights) < _CACHED else 0
+        values, tags = work.values[place], work.tags[place]
         _compute_terms(design, work.terms, size, chunk, values, tags)
         start = chunk * CHUNK
         # Four slots at a time, so that each value loaded is used four times.

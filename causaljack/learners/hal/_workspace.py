@@ -60,8 +60,7 @@ def allocate(design: Design, bins: Bins, capacity: int) -> tuple[WorkingSet, Act
     coef, gradient, previous, signs, step, slope = np.empty((6, capacity))
     terms, slots = np.empty((2, capacity), np.int64)
     hessian, factor = np.empty((2, capacity, capacity))
-    # Once the values outgrow the processor's cache, computing them again is faster than reading them.
-    kept = n_rows // CHUNK if n_rows <= 2048 else 1
+    kept = n_rows // CHUNK if n_rows <= 2**13 else 1
     values, tags = _aligned(kept, capacity, CHUNK), np.full((kept, capacity), -1)
     current, last, forecast, waiting = np.empty((4, n_terms))
     return (
