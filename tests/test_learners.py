@@ -98,6 +98,21 @@ def test_named_models_recover_the_effect(model):
     assert result.estimate["ate"] == pytest.approx(1, abs=0.4)  # three standard errors
 
 
+@pytest.mark.filterwarnings("ignore:.*extreme propensity")
+def test_boosting_leaves_no_linear_confounding_in_small_samples():
+    samples = [cj.datasets.simulate_ate(200, random_state=seed).data for seed in range(20)]
+    models = {"outcome_model": "xgboost", "propensity_model": "xgboost"}
+    tmle = cj.TMLE(treatment="A", outcome="Y", covariates=list(samples[0])[:8], **models)
+    estimates = [cj.jackknife(tmle, df, folds=3).estimate["ate"] for df in samples]
+    assert np.mean(estimates) == pytest.approx(0.5, abs=0.12)  # three standard errors
+
+
+def test_boosting_learns_what_a_glm_misses_with_three_classes():
+    x = np.random.default_rng(0).uniform(-1, 1, (600, 1))
+    classes = np.digitize(np.abs(x[:, 0]), [0.3, 0.6])
+    assert cj.SuperLearnerClassifier("xgboost", cv=2).fit(x, classes).score(x, classes) > 0.95
+
+
 def test_missing_xgboost_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "xgboost", None)
     with pytest.raises(ImportError, match=r"causaljack\[xgboost\]"):

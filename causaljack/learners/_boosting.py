@@ -1,4 +1,8 @@
-"""Regularised boosting through XGBoost, on standardised data so that units do not matter."""
+"""Regularised boosting through XGBoost, on standardised data so that units do not matter.
+
+The trees start from a main-terms GLM. On their own they shrink even plain linear trends, and in a small
+sample the confounding that this leaves behind biases an effect by more than its standard error.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,23 +10,31 @@ from typing import Any
 import numpy as np
 
 from ..columns import Floats, Mask
+from ._penalised import PenalisedGLM
 from ._task import Design, Learner, Predictor, Task, standardiser
 
 _SETTINGS = {"max_depth": 3, "eta": 0.05, "lambda": 5.0, "tree_method": "hist", "max_bin": 64, "nthread": 1}
 
 
+def _margins(predictions: Floats) -> Floats:
+    """Return a classifier's probabilities on the scale on which XGBoost adds trees."""
+    logs = np.log(predictions.clip(1e-6, 1))
+    return np.asarray(logs[1] - logs[0] if len(logs) == 2 else logs.T)
+
+
 @dataclass(frozen=True)
 class _Fit:
+    start: Predictor
     booster: Any
     centre: Floats
     scale: Floats
-    outcome: tuple[float, float] | None  # its mean and SD, in a regression
+    spread: float | None  # of the residuals from the start, in a regression
 
     def __call__(self, design: Design) -> Floats:
-        scaled = (design.variables() - self.centre) * self.scale
-        found = np.asarray(self.booster.inplace_predict(scaled.T), dtype=float)
-        if self.outcome is not None:
-            return np.asarray(self.outcome[0] + self.outcome[1] * found)
+        start, scaled = self.start(design), ((design.variables() - self.centre) * self.scale).T
+        if self.spread is not None:
+            return np.asarray(start + self.spread * self.booster.inplace_predict(scaled).astype(float))
+        found = np.asarray(self.booster.inplace_predict(scaled, base_margin=_margins(start)), dtype=float)
         return np.array([1 - found, found]) if found.ndim == 1 else found.T
 
 
@@ -40,24 +52,23 @@ class Boosting(Learner):
     def _fit(self, rows: Mask) -> Predictor:
         import xgboost
 
-        task = self.task
-        variables, target, weights = (
-            task.design.take(rows).variables(),
-            task.target[rows],
-            task.weights_of(rows),
-        )
+        task, design = self.task, self.task.design.take(rows)
+        variables, target, weights = design.variables(), task.target[rows], task.weights_of(rows)
         centre, scale = standardiser(variables, weights)
-        outcome = None
-        settings: dict[str, Any]
-        if task.classes > 2:
-            settings = {"objective": "multi:softprob", "num_class": task.classes, "min_child_weight": 2}
-        elif task.classes:
-            settings = {"objective": "binary:logistic", "min_child_weight": 2}
+        start = PenalisedGLM(task, None).fit(rows)
+        fitted, spread, margins = start(design), None, None
+        settings: dict[str, Any] = {"objective": "reg:squarederror", "min_child_weight": 10, "base_score": 0}
+        if task.classes:
+            many = {"objective": "multi:softprob", "num_class": task.classes}
+            settings = (many if task.classes > 2 else {"objective": "binary:logistic"}) | {
+                "min_child_weight": 2
+            }
+            margins = _margins(fitted)
         else:
-            settings = {"objective": "reg:squarederror", "min_child_weight": 10}
-            outcome = (float(target.mean()), float(target.std()))
-            target = (target - outcome[0]) / outcome[1]
-        data = xgboost.DMatrix(((variables - centre) * scale).T, target, weight=weights, nthread=1)
+            spread = float(max(np.std(target - fitted), 1e-9 * target.std()))
+            target = (target - fitted) / spread
+        scaled = ((variables - centre) * scale).T
+        data = xgboost.DMatrix(scaled, target, weight=weights, base_margin=margins, nthread=1)
         # More rows can support more trees before they overfit.
         trees = int(np.clip(5 * np.sqrt(len(target)), 30, 500))
-        return _Fit(xgboost.train(_SETTINGS | settings, data, trees), centre, scale, outcome)
+        return _Fit(start, xgboost.train(_SETTINGS | settings, data, trees), centre, scale, spread)
