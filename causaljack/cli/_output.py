@@ -145,10 +145,13 @@ def _inert(value: Any) -> Any:
 
 
 def save_figure(path: Path, draw: Callable[["Figure"], None]) -> None:
-    import matplotlib.style
+    from matplotlib import rc_context
     from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
 
-    with matplotlib.rc_context({"text.usetex": False}), matplotlib.style.context("tableau-colorblind10"):
+    from ..inference._plots import COLOURS
+
+    with rc_context({"text.usetex": False, "axes.prop_cycle": cycler(color=COLOURS)}):
         figure, content = Figure(layout="constrained"), io.BytesIO()
         draw(figure)
         figure.savefig(content, format=path.suffix[1:].lower(), dpi=130)

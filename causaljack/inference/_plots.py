@@ -15,14 +15,14 @@ from ._description import Chart, Description
 from ._display import HIGH_BIAS, percent
 
 # The Okabe–Ito colours, which stay distinct under colour blindness.
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _MARKERS = "osD^vP"
 _GREY = "#666666"
 _LINE_HEIGHT = 12  # points
 
 
 def _colour(position: int) -> str:
-    return _COLOURS[position % len(_COLOURS)]
+    return COLOURS[position % len(COLOURS)]
 
 
 def _literal(label: Any) -> str:
@@ -67,7 +67,7 @@ def forest(ax: Axes | None, summary: pd.DataFrame, description: Description, lev
     order = np.argsort(~ratio, kind="stable")
     rows, ratio = summary.iloc[order], ratio[order]
     ratio_ax = ax.twiny() if 0 < ratio.sum() < len(ratio) else ax
-    for axes, chosen, null, colour in [(ax, ~ratio, 0, _COLOURS[0]), (ratio_ax, ratio, 1, _COLOURS[1])]:
+    for axes, chosen, null, colour in [(ax, ~ratio, 0, COLOURS[0]), (ratio_ax, ratio, 1, COLOURS[1])]:
         if not chosen.any():
             continue
         part, heights = rows[chosen], np.flatnonzero(chosen)
@@ -123,13 +123,13 @@ def curves(
             legend.append((line, _literal(f"{keys.name} = {group}" if keys.name is not None else group)))
         _mark_doubts(ax, x, rows)
 
-    shade = _COLOURS[0] if len(groups) == 1 else _GREY
+    shade = COLOURS[0] if len(groups) == 1 else _GREY
     legend.append((Patch(color=shade, alpha=0.25, linewidth=0), f"{percent(level)} simultaneous band"))
     legend.append((Line2D([], [], color=shade, linewidth=0.8, linestyle="--"), f"{percent(level)} pointwise"))
     if _other_doubts(summary).any():
         legend.append((Line2D([], [], color="black", marker="x", linestyle=""), "Unreliable point"))
     if (summary["bias_ratio"] >= 1).any():
-        legend.append((Patch(color=_COLOURS[4], alpha=0.3, linewidth=0), "Bias at least the SE (ρ ≥ 1)"))
+        legend.append((Patch(color=COLOURS[4], alpha=0.3, linewidth=0), "Bias at least the SE (ρ ≥ 1)"))
     if all(c.lowest < 0 for c in description.components) and band["lower"].min() < 0 < band["upper"].max():
         ax.axhline(0, color=_GREY, linewidth=0.8, linestyle=":")
     _draw_margins(ax, description)
@@ -149,7 +149,7 @@ def _mark_doubts(ax: Axes, x: Floats, rows: pd.DataFrame) -> None:
     edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
     for point in np.flatnonzero(rows["bias_ratio"] >= 1):
         strength = min(0.12 * rows["bias_ratio"].iloc[point], 0.36)
-        ax.axvspan(edges[point], edges[point + 1], color=_COLOURS[4], alpha=strength, linewidth=0, zorder=0)
+        ax.axvspan(edges[point], edges[point + 1], color=COLOURS[4], alpha=strength, linewidth=0, zorder=0)
 
 
 def _draw_margins(ax: Axes, description: Description) -> None:
@@ -240,9 +240,9 @@ def spectrum(ax: Axes | None, eigenvalues: Floats, effective_rank: float) -> Axe
     title = f"Correlation matrix: effective rank {effective_rank:.1f}"
     ax = _prepare(ax, title, "Eigenvalue, from the largest", "Share of the trace")
     shares, ranks = eigenvalues / eigenvalues.sum(), np.arange(1, len(eigenvalues) + 1)
-    ax.bar(ranks, shares, color=_COLOURS[0])
-    (total,) = ax.plot(ranks, shares.cumsum(), color=_COLOURS[1], marker="o", markersize=4)
+    ax.bar(ranks, shares, color=COLOURS[0])
+    (total,) = ax.plot(ranks, shares.cumsum(), color=COLOURS[1], marker="o", markersize=4)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_ylim(0, 1.04)
-    _legend(ax, [(Patch(color=_COLOURS[0]), "Each"), (total, "Cumulative")])
+    _legend(ax, [(Patch(color=COLOURS[0]), "Each"), (total, "Cumulative")])
     return ax
