@@ -1,7 +1,6 @@
 """The basis and the solver, against R's hal9001 and glmnet and against the optimality conditions."""
 
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -143,9 +142,9 @@ def test_a_solver_that_has_not_converged_warns(monkeypatch):
         HALClassifier(penalty=1e-4).fit(x, latent > 0)
 
 
-def run_python(code, **environment):
+def run_python(code):
     command = [sys.executable, "-c", f"import sys, causaljack as cj\n{code}"]
-    return subprocess.run(command, capture_output=True, text=True, check=True, env=os.environ | environment)
+    return subprocess.run(command, capture_output=True, text=True, check=True)
 
 
 def test_numba_loads_on_the_first_fit_and_finds_its_cache():
@@ -163,7 +162,12 @@ def test_compiles_with_a_notice_where_no_cache_can_be_written():
         "import tempfile\n"
         "def refuse(*args, **kwargs): raise PermissionError('read-only file system')\n"
         "tempfile.TemporaryFile = refuse\n"
-        "print(cj.HALRegressor(penalty=1e-9).fit([[0], [1], [2]], [0, 1, 3]).predict([[1.5]])[0])"
+        # Only the small entry point is run, since compiling the other takes long.
+        "import numpy as np\n"
+        "from causaljack.learners.hal import _basis, _lasso, _newton\n"
+        "x, ones = np.arange(4.0)[:, None], np.ones(4)\n"
+        "hinge = _basis.terms_of([0], np.ones((1, 1)), 1, ones, 1)\n"
+        "print(_lasso.Lasso(hinge, x, ones, logistic=False).column_sums(ones)[0])"
     )
-    assert float(done.stdout) == pytest.approx(2)
+    assert float(done.stdout) == 1 + 2
     assert done.stderr.count("compiling the HAL solver") == 1

@@ -16,7 +16,7 @@ from ._plug_in import DOSE
 ENVELOPE = "envelope of bias-widened fits, whose coverage is known from simulation, not from a theorem"
 
 _STEPS_PER_KNOT = 2
-_STEP_HEIGHT = 1 / 3  # In standard deviations. Low, so that a smooth curve is fitted mostly by hinges.
+_STEP_HEIGHT = 1 / 3  # Low, so that a smooth curve is fitted mostly by hinges.
 _RELAXATION = 6  # How much less the second fit penalises a bend.
 
 
@@ -49,8 +49,7 @@ def flexible_basis(
     """The basis of the second fit: the estimate's terms that have a covariate, and cheap hinges of the dose.
 
     ``noise`` is the size of the estimate's residuals. It caps the hinges' penalty, because
-    cross-validation chooses a large one exactly when it has missed a weak signal. The cap falls as
-    n^(-4/5), the rate at which the best penalty for a smooth curve does.
+    cross-validation chooses a large one exactly when it has missed a weak signal.
     """
     distinct, shares = _distribution(dose, weights)
     # Knots follow the rows and the dose's own scale equally, so that sparse stretches get some too.

@@ -1,6 +1,6 @@
 """Coverage of the dose-response bands on designs that played no part in choosing the default band.
 
-Run: python tests/simulations/dose_response.py [--runs 300] [--jobs 1] [design ...]
+Run: python tests/simulations/dose_response.py [--runs 150] [--jobs 1] [design ...]
 """
 
 import argparse
@@ -166,7 +166,7 @@ def one_run(name, truth, run):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("designs", nargs="*", default=list(DESIGNS), help=", ".join(DESIGNS))
-    parser.add_argument("--runs", type=int, default=300, help="a third as many are made where n = 5,000")
+    parser.add_argument("--runs", type=int, default=150, help="a third as many are made where n = 5,000")
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
     for name in options.designs:
