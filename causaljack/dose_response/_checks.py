@@ -1,10 +1,8 @@
 """Data on which a curve would look sure of itself and be wrong."""
 
-import warnings
-
 import numpy as np
 
-from ..columns import Floats, independent_columns
+from ..columns import Floats, independent_columns, warn
 from ..learners.hal._basis import column_scales
 
 _FEW_EVENTS = 10
@@ -15,10 +13,9 @@ def has_few_events(outcome: Floats, title: str) -> bool:
     rarer = int(outcome.mean() < 0.5)
     count = int((outcome == rarer).sum())
     if count < _FEW_EVENTS:
-        warnings.warn(
+        warn(
             f"{title} is {rarer} in only {count} of {len(outcome)} rows, too few for a curve whose band "
-            "can be trusted. Use more data, or a commoner outcome.",
-            stacklevel=5,
+            "can be trusted. Use more data, or a commoner outcome."
         )
     return count < _FEW_EVENTS
 
@@ -38,9 +35,8 @@ def warn_of_outliers(x: Floats, titles: list[str]) -> None:
     for column, title in zip(x.T, titles, strict=True):
         low, high = np.quantile(column, [0.01, 0.99], method="inverted_cdf")
         if 0 < high - low < column.std():
-            warnings.warn(
+            warn(
                 f"{title} runs from {column.min():.4g} to {column.max():.4g}, but 98% of its values lie from "
                 f"{low:.4g} to {high:.4g}. The fit may miss its effect there. Correct or cap the extreme "
-                "values, or take logarithms.",
-                stacklevel=5,
+                "values, or take logarithms."
             )

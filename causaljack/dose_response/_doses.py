@@ -1,12 +1,11 @@
 """Where the curve is estimated, and how well the data support it there."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..columns import Floats, listed
+from ..columns import Floats, listed, warn
 
 _GRID_SIZE = 20
 _MASS = 0.05  # A dose that this share of the rows have exactly is always on the default grid.
@@ -58,16 +57,14 @@ def support_flags(grid: Floats, observed: Floats, title: str) -> list[str]:
     outside = (grid < ordered[0] - rounding) | (grid > ordered[-1] + rounding)
     thin = ~outside & (nearby < _FEW_ROWS)
     if outside.any():
-        warnings.warn(
+        warn(
             f"{title} runs from {ordered[0]:.4g} to {ordered[-1]:.4g}, so the curve is extrapolated at "
-            f"{_some(grid[outside])}, where its band cannot be trusted. Keep doses inside that range.",
-            stacklevel=5,
+            f"{_some(grid[outside])}, where its band cannot be trusted. Keep doses inside that range."
         )
     if thin.any():
-        warnings.warn(
+        warn(
             f"{title} has fewer than {_FEW_ROWS} rows within {reach:.3g} of {_some(grid[thin])}, so the "
-            "curve there rests on the model more than on the data. Choose doses where there are more rows.",
-            stacklevel=5,
+            "curve there rests on the model more than on the data. Choose doses where there are more rows."
         )
     return list(np.select([outside, thin], ["outside the data", "thin data"], "").tolist())
 

@@ -17,8 +17,7 @@ from ..columns import (
     read_features,
     resolve_seed,
 )
-from ..inference import Chart, Component, Description, Estimator
-from ..inference._runner import steady_arithmetic
+from ..inference import Chart, Component, Description, Estimator, steady_arithmetic
 from ..learners.hal._setup import check_penalty, check_smoothness
 from ._adaptive import ENVELOPE
 from ._checks import has_few_events, refuse_determined_dose, warn_of_outliers
@@ -145,7 +144,7 @@ class HALDoseResponse(Estimator):
                 )
         refuse_determined_dose(x, table.title(self.dose))
         warn_of_outliers(x, [table.title(name) for name in (self.dose, *features.sources)])
-        binary = bool(np.isin(outcome, [0, 1]).all())
+        binary = table.is_binary(self.outcome, outcome)
         grid = default_grid(x[:, DOSE]) if self.doses is None else given_grid(self.doses)
         flags = support_flags(grid, x[:, DOSE], table.title(self.dose))
         if binary and has_few_events(outcome, table.title(self.outcome)):

@@ -1,13 +1,12 @@
 """The mean prediction with every row's dose set to each value of a grid, and its delta-method SE."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..columns import Floats
+from ..columns import Floats, warn
 from ..learners.hal._terms import ABSENT, Fit
 
 DOSE = 0  # The dose's column. The covariates follow it.
@@ -66,10 +65,9 @@ def delta_method_se(fit: Fit, sample: Sample, grid: Floats) -> Floats:
     norms = np.sqrt(np.diag(information))[:, None].clip(1e-150)
     sizes, directions = np.linalg.eigh(information / norms / norms.T)
     if not sizes[0] > _SINGULAR * sizes[-1] or size >= len(x):
-        warnings.warn(
+        warn(
             "The delta method failed, so its standard errors are NaN: the data do not determine the "
-            f"{size - 1} selected terms without the penalty. Use the jackknife, or a larger penalty.",
-            stacklevel=4,
+            f"{size - 1} selected terms without the penalty. Use the jackknife, or a larger penalty."
         )
         return np.full(len(grid), np.nan)
     leverage = directions @ (directions.T @ (gradient / norms) / sizes[:, None]) / norms

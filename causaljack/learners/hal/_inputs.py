@@ -1,6 +1,5 @@
 """Read the X that a learner is given, as an array or as a dataframe with categories."""
 
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...columns import Floats, Table, listed, read_features
+from ...columns import Floats, Table, listed, read_features, warn
 
 
 @dataclass(frozen=True)
@@ -48,10 +47,9 @@ class Coding:
                 continue
             codes, found = table.levels(name)
             if unseen := [level for level in found if level not in levels]:
-                warnings.warn(
+                warn(
                     f"{table.title(name)} has levels that the fit never saw: {listed(unseen)}. "
-                    "Their rows are predicted with none of the column's terms.",
-                    stacklevel=4,
+                    "Their rows are predicted with none of the column's terms."
                 )
             columns += [codes == (found.index(level) if level in found else -1) for level in _coded(levels)]
         return np.array(columns, dtype=float).T

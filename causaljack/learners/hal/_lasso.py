@@ -1,6 +1,5 @@
 """One lasso problem: fits on any weighting of its rows, and cross-validation of its penalty."""
 
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -11,7 +10,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.exceptions import ConvergenceWarning
 
-from ...columns import Floats
+from ...columns import Floats, warn
 from ._design import lay_out, padded
 from ._terms import Basis
 from ._workspace import allocate, rows_for
@@ -120,11 +119,11 @@ class Lasso:
             done += follow_path(self._design, self._bins, rows, work, active, scores, *task, start, *results)
             capacity *= 2
         if not (violations <= 1).all():
-            warnings.warn(
-                "The HAL solver stopped before meeting its optimality conditions, so the fit may be inexact. "
-                "Use a larger penalty, fewer knots or a lower smoothness, and keep standardize=True.",
-                ConvergenceWarning,
-                stacklevel=2,
+            warn(
+                ConvergenceWarning(
+                    "The HAL solver stopped before meeting its optimality conditions, so the fit may be "
+                    "inexact. Use a larger penalty, fewer knots or a lower smoothness, and standardize=True."
+                )
             )
         coefs *= self._spread
         coefs[:, 0] += self._centre
