@@ -1,5 +1,6 @@
 """The basis and the solver, against R's hal9001 and glmnet and against the optimality conditions."""
 
+import inspect
 import json
 import subprocess
 import sys
@@ -144,7 +145,8 @@ def test_a_solver_that_has_not_converged_warns(monkeypatch):
 
 def run_python(code):
     command = [sys.executable, "-c", f"import sys, causaljack as cj\n{code}"]
-    return subprocess.run(command, capture_output=True, text=True, check=True)
+    beside_package = Path(inspect.getfile(HALRegressor)).parents[3]  # not a clone's uninstalled copy
+    return subprocess.run(command, cwd=beside_package, capture_output=True, text=True, check=True)
 
 
 def test_numba_loads_on_the_first_fit_and_finds_its_cache():

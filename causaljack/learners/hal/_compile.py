@@ -16,6 +16,9 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    # A kernel that is called has two compiled copies, which round differently: the process that compiles
+    # would use one, and its workers and later runs the other.
+    "forceinline": True,
     # Kernels allocate nothing, so reference counts would only cost time, to compile and to run.
     "_nrt": False,
     # These counters start at 0, and Numba would compile each kernel they reach again for that literal.
