@@ -17,6 +17,7 @@ from ..inference import (
     Replicates,
     Run,
     Runner,
+    count_units,
     random_partition,
 )
 from . import _diagnostics
@@ -127,10 +128,8 @@ class CrossFittedProblem(EffectProblem):
         self.partition_seed = seed
 
     def _fits(self) -> list[Fit]:
-        units = self._rows if self._clusters is None else int(self._clusters.max()) + 1
-        partition = random_partition(
-            self._rows, min(DEFAULT_FOLDS, units), self.partition_seed, self._clusters
-        )
+        count = min(DEFAULT_FOLDS, count_units(self._rows, self._clusters))
+        partition = random_partition(self._rows, count, self.partition_seed, self._clusters)
         return [stratum.cross_fit(partition, Runner(), reuse_training=False) for stratum in self.strata]
 
     def replicate(self, partitions: Sequence[Partition], method: str, runner: Runner) -> Run:
@@ -156,8 +155,10 @@ class CrossFittedProblem(EffectProblem):
 def _candidates(stratum: Stratum, fit: Fit, partition: Partition, method: str, runner: Runner) -> Floats:
     if method == "refit":
         return np.array([stratum.cross_fit_again(partition, runner)])
-    sets = [] if method == "reuse_held_out" else [fit.reused_training]
-    return np.array(sets if method == "reuse_training" else [*sets, stratum.reuse_held_out(partition, fit)])
+    if method == "reuse_training":
+        return np.array([fit.reused_training])
+    held_out = stratum.reuse_held_out(partition, fit)
+    return np.array([held_out] if method == "reuse_held_out" else [fit.reused_training, held_out])
 
 
 def _most_spread(stratum: Stratum, candidates: Floats) -> Floats:

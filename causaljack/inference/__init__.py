@@ -4,7 +4,7 @@ from ._critical import max_statistics, standardised_factor
 from ._description import Chart, Component, Description
 from ._display import as_text, heading, readable
 from ._jackknife import jackknife
-from ._partitions import Partition, random_partition, read_clusters
+from ._partitions import Partition, count_units, random_partition, read_clusters
 from ._protocol import DEFAULT_FOLDS, Estimator, Part, Problem, Replicates, Run
 from ._result import JackknifeResult, load
 from ._runner import Runner, steady_arithmetic
@@ -24,6 +24,7 @@ __all__ = [
     "Run",
     "Runner",
     "as_text",
+    "count_units",
     "heading",
     "jackknife",
     "load",

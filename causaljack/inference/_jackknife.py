@@ -9,7 +9,14 @@ import numpy as np
 from ..columns import Codes, as_frame, check_choice, check_count, listed, resolve_seed, warn
 from ._description import Description
 from ._functions import FunctionProblem
-from ._partitions import Partition, given_partition, random_partition, read_clusters, warn_if_uneven
+from ._partitions import (
+    Partition,
+    count_units,
+    given_partition,
+    random_partition,
+    read_clusters,
+    warn_if_uneven,
+)
 from ._protocol import DEFAULT_FOLDS, Estimator, Problem
 from ._record import Record
 from ._result import JackknifeResult
@@ -68,7 +75,7 @@ def jackknife(
     seed = resolve_seed(random_state)
     runner = Runner(n_jobs, progress)
     clusters = read_clusters(frame, cluster)
-    units = len(frame) if clusters is None else int(clusters.max()) + 1
+    units = count_units(len(frame), clusters)
 
     automatic = isinstance(folds, str) and folds == "auto"
     given = None

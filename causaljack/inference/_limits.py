@@ -36,7 +36,7 @@ class Spread:
 
         plain = fit.leave_out - fit.centres[:, None]
         size = np.abs(fit.leave_out).max(axis=(0, 1))
-        self.varies: Mask = np.ptp(plain, axis=1).max(axis=0) > _ROUNDING * size
+        beyond_rounding = np.ptp(plain, axis=1).max(axis=0) > _ROUNDING * size
         with np.errstate(invalid="ignore"):
             shifts = self._forward(fit.leave_out) - self._forward(fit.centres)[:, None]
         slope = np.where(self._log, fit.estimate, np.where(self._logit, fit.estimate * (1 - fit.estimate), 1))
@@ -45,11 +45,11 @@ class Spread:
 
         repeats, folds, components = shifts.shape
         self.bias: Floats = (folds - 1) * shifts.mean(axis=(0, 1))
-        centred = (shifts - shifts.mean(axis=1, keepdims=True)).reshape(-1, components) * self.varies
+        centred = (shifts - shifts.mean(axis=1, keepdims=True)).reshape(-1, components) * beyond_rounding
         # Scaled so that deviationsᵀ·deviations is the covariance of the estimate.
         self.deviations: Floats = centred * np.sqrt((folds - 1) / (folds * repeats))
         self.se: Floats = np.hypot.reduce(self.deviations, axis=0)
-        self.varies = self.se > 0
+        self.varies: Mask = self.se > 0
 
     def _forward(self, values: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):

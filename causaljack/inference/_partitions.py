@@ -1,6 +1,5 @@
 """Divide rows, or whole clusters of rows, into folds."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,9 +27,14 @@ class Partition:
         return f"without fold {self.labels[fold]!r} ({kept} of {len(self.codes)} rows kept)"
 
 
+def count_units(rows: int, clusters: Codes | None) -> int:
+    """Count what is dealt to folds: the clusters, or else the rows."""
+    return rows if clusters is None else int(clusters.max()) + 1
+
+
 def random_partition(rows: int, count: int, seed: int, clusters: Codes | None, repeat: int = 0) -> Partition:
     """Deal rows or clusters to folds. It never looks at the data: that would hide variance."""
-    units = rows if clusters is None else int(clusters.max()) + 1
+    units = count_units(rows, clusters)
     dealt = np.tile(np.arange(count, dtype=np.min_scalar_type(-count)), units // count + 1)[:units]
     np.random.default_rng([seed, repeat]).shuffle(dealt)
     return Partition(dealt if clusters is None else dealt[clusters], list(range(count)))
@@ -65,7 +69,7 @@ def read_clusters(frame: pd.DataFrame, cluster: Any) -> Codes | None:
 
 def _read_labels(frame: pd.DataFrame, source: Any, option: str) -> tuple[Codes, list[Any]]:
     names_column = isinstance(source, str) or not hasattr(source, "__len__")
-    if names_column or (isinstance(source, tuple) and isinstance(source, Hashable) and source in frame):
+    if names_column or (isinstance(source, tuple) and source in frame):
         return Table(frame, {option: source}).levels(source)
     if np.ndim(source) != 1 or len(source) != len(frame):
         raise ValueError(
