@@ -44,18 +44,16 @@ def read_text(content: bytes, wanted: Sequence[str], separator: str | None, enco
         raise ValueError(f"--sep takes one character, or 'tab'; got {separator!r}.")
     encodings, certain = ([_checked(content, encoding)], True) if encoding else _possible_encodings(content)
 
-    def fit(choice: tuple[str, str]) -> tuple[int, int]:
+    def fit(choice: tuple[str, str]) -> tuple[int, bool, int]:
         best = (0, 0)
         with suppress(ValueError):  # a wrong separator can make the quotes look broken
             for _, cells in islice(_rows(content[:_SAMPLE], *choice), 2 * HEADER_SEARCH):
                 best = max(best, header_fit(cells, wanted))
-        return best
+        return best[0], choice[0] == encodings[0], best[1]
 
     # The right encoding and separator are those under which the wanted names appear.
     choices = [(e, s) for e in encodings for s in ([separator] if separator else _SEPARATORS)]
-    encoding, separator = max(
-        choices, key=lambda choice: (fit(choice)[0], choice[0] == encodings[0], fit(choice))
-    )
+    encoding, separator = max(choices, key=fit)
     sheet = take_columns(_rows(content, encoding, separator), wanted, separator)
     if not certain and not all(
         text.isascii() for column in sheet.columns.values() for text in column.unique()

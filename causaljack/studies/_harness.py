@@ -1,7 +1,6 @@
 """Run seeded simulations in parallel, keeping each finished run so that a study can resume."""
 
 import json
-import warnings
 import zlib
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
@@ -79,6 +78,4 @@ class Harness:
 def _run(trials: Mapping[str, Trial], seed: int, item: tuple[str, int]) -> dict[str, Any]:
     name, run = item
     own_seed = int(np.random.SeedSequence([seed, zlib.crc32(name.encode()), run]).generate_state(1)[0] >> 1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the designs are hard on purpose
-        return {key: np.asarray(value, dtype=float).tolist() for key, value in trials[name](own_seed).items()}
+    return {key: np.asarray(value, dtype=float).tolist() for key, value in trials[name](own_seed).items()}

@@ -36,7 +36,7 @@ class _SurvivalEstimator(Estimator):
         all weights as known.
         """
         problem = self._prepare(as_frame(df), None)
-        return pd.Series(problem.standard_errors(problem.times).ravel(), problem.description.index, name="se")
+        return pd.Series(problem.standard_errors().ravel(), problem.description.index, name="se")
 
 
 class KaplanMeier(_SurvivalEstimator):
@@ -116,7 +116,7 @@ class KaplanMeier(_SurvivalEstimator):
         sizes = [len(np.unique(support.timeline.rows)) for support in problem.supports]
         limits = [
             classical_limits(curve, se, size, method, level, scale)
-            for curve, se, size in zip(curves, problem.standard_errors(problem.times), sizes, strict=True)
+            for curve, se, size in zip(curves, problem.standard_errors(), sizes, strict=True)
         ]
         lower, upper = np.concatenate(limits, axis=1)
         return pd.DataFrame(

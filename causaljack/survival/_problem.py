@@ -50,13 +50,13 @@ class SurvivalProblem(Problem):
             return self.read(self.times, self.adjustment.weights(rows)[0]).ravel()
         return self.read(self.times, rows * (1.0 if self.weights is None else self.weights)).ravel()
 
-    def standard_errors(self, times: Floats) -> Floats:
+    def standard_errors(self) -> Floats:
         """Return the classical SEs as group × time; NaN where a survival curve has reached 0."""
         errors = np.array(
-            [s.timeline.standard_errors(self.quantity, times, self.weights) for s in self.supports]
+            [s.timeline.standard_errors(self.quantity, self.times, self.weights) for s in self.supports]
         )
         return (
-            np.where(self.read(times, self.weights) > 0, errors, np.nan)
+            np.where(self.read(self.times, self.weights) > 0, errors, np.nan)
             if self.quantity == "survival"
             else errors
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..columns import Codes, Floats
-from ._timeline import COMPETING, ENTRY, EVENT, Timeline
+from ._timeline import COMPETING, ENTRY, EVENT, Timeline, tolerance
 
 LEAST_EVENTS = 5
 LEAST_AT_RISK = 10
@@ -20,8 +20,8 @@ class Support:
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline = timeline
-        self.event_times = timeline.times[timeline.kinds == EVENT]
         self._events = np.flatnonzero(timeline.kinds == EVENT)
+        self.event_times = timeline.times[self._events]
         self._entries = (
             np.flatnonzero(timeline.kinds == ENTRY) if timeline.delayed else np.empty(0, dtype=int)
         )
@@ -96,7 +96,7 @@ def event_grid(supports: Sequence[Support], start: float, end: float, most: int 
     times: Floats = inside[0] if len(inside) == 1 else np.sort(np.concatenate(inside))
     if not len(times):
         return times
-    times = times[np.append(True, np.diff(times) > 1e-10 * times[1:])]
+    times = times[np.append(True, np.diff(times) > tolerance(times[1:], 0))]
     if len(times) <= most:
         return np.asarray(times)
     even = np.linspace(times[0], times[-1], most) - 1e-9 * (times[-1] - times[0])
