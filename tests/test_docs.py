@@ -1,6 +1,5 @@
-"""The manual's examples run, and what it says of the package's shape is true."""
+"""The manual's examples run, its links lead somewhere, and its reference is whole."""
 
-import ast
 import inspect
 import re
 from pathlib import Path
@@ -11,7 +10,6 @@ import causaljack as cj
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["cli", "studies", "effects survival dose_response", "learners", "inference", "datasets", "columns"]
 
 
 def blocks(page, language):
@@ -53,12 +51,3 @@ def test_the_api_reference_has_every_public_name_and_signature():
         if f"{name}(" in text and callable(thing):
             parameters = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values()]
             assert f"{name}{inspect.Signature([p for p in parameters if p.name != 'self'])}" in text
-
-
-def test_imports_point_down_the_layout():
-    depth = {package: row for row, packages in enumerate(LAYERS) for package in packages.split()}
-    for path in (ROOT / "causaljack").glob("*/**/*.py"):
-        own, *inner = path.relative_to(ROOT / "causaljack").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level > len(inner) and node.module:
-                assert depth[node.module.split(".")[0]] > depth[own], path

@@ -1,18 +1,18 @@
 """HALDoseResponse, against R, slow obvious implementations and simulated truth."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from helpers import DATA
 from scipy.special import expit
 from sklearn.base import clone
 
 import causaljack as cj
 
-DATA = Path(__file__).parent / "data" / "hal"
+HAL_DATA = DATA / "hal"
 pytestmark = pytest.mark.filterwarnings("error")
 
 
@@ -37,9 +37,9 @@ def covers(limits, truth):
 
 
 @pytest.mark.filterwarnings("ignore:Column 'A'")
-@pytest.mark.parametrize("name", sorted(path.stem for path in DATA.glob("*.json")))
+@pytest.mark.parametrize("name", sorted(path.stem for path in HAL_DATA.glob("*.json")))
 def test_curves_match_hal9001(name):
-    expected = json.loads((DATA / f"{name}.json").read_text())
+    expected = json.loads((HAL_DATA / f"{name}.json").read_text())
     settings = expected["settings"]
     estimator = cj.HALDoseResponse(
         dose="A",
@@ -51,7 +51,7 @@ def test_curves_match_hal9001(name):
         max_degree=settings["max_degree"],
         standardize=False,
     )
-    df = pd.read_csv(DATA / settings["data"])
+    df = pd.read_csv(HAL_DATA / settings["data"])
     for fit in expected["fits"]:
         np.testing.assert_allclose(
             estimator.set_params(penalty=fit["penalty"]).estimate(df), fit["curve"], atol=1e-4

@@ -16,7 +16,7 @@ from causaljack.survival._classical import critical_value
 
 pytestmark = pytest.mark.filterwarnings("ignore:Follow-up", "ignore:The risk set", "ignore:.*never at risk")
 
-OUTSIDE = Path(__file__).parents[2] / "shared" / "reference" / "survival"
+OUTSIDE = Path(__file__).parents[3] / "shared" / "reference" / "survival"
 COLUMNS = {
     "lung": {"time": "time", "event": "status"},
     "bmt": {"time": "time", "event": "event"},

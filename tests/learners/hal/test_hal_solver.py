@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import DATA
 from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import PredefinedSplit
@@ -19,14 +20,14 @@ from causaljack.learners.hal._basis import column_scales, quantile_knots
 from causaljack.learners.hal._lasso import Lasso
 from causaljack.learners.hal._setup import hal_basis
 
-DATA = Path(__file__).parent / "data" / "hal"
+HAL_DATA = DATA / "hal"
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
 
 
-@pytest.fixture(params=sorted(path.stem for path in DATA.glob("*.json")))
+@pytest.fixture(params=sorted(path.stem for path in HAL_DATA.glob("*.json")))
 def case(request):
-    expected = json.loads((DATA / f"{request.param}.json").read_text())
-    return expected, pd.read_csv(DATA / expected["settings"]["data"])
+    expected = json.loads((HAL_DATA / f"{request.param}.json").read_text())
+    return expected, pd.read_csv(HAL_DATA / expected["settings"]["data"])
 
 
 def as_in_r(settings, **options):
