@@ -1,6 +1,6 @@
 """The one layer that turns a dataframe into checked arrays. Everything works by row position."""
 
-from ._features import Features, dummy_columns, independent_columns, read_features
+from ._features import Features, dummy_columns, independent_columns, missing_label, read_features
 from ._options import check_choice, check_count, check_fraction, resolve_seed
 from ._table import Table, as_frame, as_names, as_written, listed, nearest
 from ._types import Codes, Floats, Mask
@@ -21,6 +21,7 @@ __all__ = [
     "dummy_columns",
     "independent_columns",
     "listed",
+    "missing_label",
     "nearest",
     "read_features",
     "resolve_seed",

@@ -156,10 +156,7 @@ class EffectReader:
         return estimands, [replace(component, flag=flag) for component in estimands.components()]
 
     def _nuisances(self, rows: Codes | slice, sample: Sample) -> Nuisances:
-        options, features = self.options, self.features
-        if not isinstance(rows, slice):
-            frame = features.frame.take(rows).reset_index(drop=True)
-            features = replace(features, matrix=np.asfortranarray(features.matrix[rows]), frame=frame)
+        options, features = self.options, self.features.take(rows)
         weights = None if self.weights is None else sample.weights / sample.weights[sample.weights > 0].mean()
         clusters = None if self.clusters is None else self.clusters[rows]
         arms = Task(
@@ -172,7 +169,9 @@ class EffectReader:
             "propensity_model",
         )
         arm_values = [0, 1] if len(self.levels) == 2 else self.levels
-        design = Design(features, arms=sample.arms, treatment=options.treatment, arm_values=arm_values)
+        firsts = [np.argmax(self.arms == arm) for arm in range(len(self.levels))]
+        labels = self.table.column(options.treatment, allow_missing=True).take(firsts)
+        design = Design(features, None, sample.arms, options.treatment, arm_values, labels)
         complete = sample.observed.all()
         outcome = replace(
             arms, design=design, target=sample.outcome, classes=2 * self.binary, option="outcome_model"

@@ -77,7 +77,8 @@ class _SuperLearner(BaseEstimator):  # type: ignore[misc]
 
     def _design(self, X: Floats) -> Design:
         names = list(getattr(self, "feature_names_in_", [f"x{column}" for column in range(X.shape[1])]))
-        return Design(Features(np.asfortranarray(X), names, names, pd.DataFrame(X, columns=names), []))
+        frame = pd.DataFrame(X, columns=names)
+        return Design(Features(np.asfortranarray(X), names, names, frame, frame))
 
     def _predict(self, X: Any) -> Floats:
         check_is_fitted(self, "weights_")

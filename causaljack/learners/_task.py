@@ -22,7 +22,8 @@ class Design:
     positions: Codes | None = None  # None is all rows
     arms: Codes | None = None  # for these rows; arm 0 is the reference
     treatment: Hashable = None
-    arm_values: Sequence[Any] = ()  # what a user's pipeline sees for each arm
+    arm_values: Sequence[Any] = ()  # each arm in a coded frame: 0 and 1, or the labels of more than two
+    arm_labels: "pd.Series[Any] | None" = None  # each arm as the user wrote it, in their dtype
 
     def __len__(self) -> int:
         return len(self.features.matrix if self.positions is None else self.positions)

@@ -75,11 +75,14 @@ def test_a_level_that_one_fold_lacks_is_no_obstacle(build):
 
 
 @every_estimator
-def test_constant_duplicated_and_collinear_covariates_change_nothing(build):
-    df = study().assign(
-        one=1, twin=lambda d: d.x, sum=lambda d: 2 * d.x - d.z, same=lambda d: d.kind, word="a"
-    )
-    assert_same(build, df, [*COVARIATES, "one", "twin", "sum", "same", "word"])
+def test_constant_and_duplicated_covariates_change_nothing(build):
+    df = study().assign(one=1, twin=lambda d: 3 - 2 * d.x, same=lambda d: d.kind, word="a")
+    assert_same(build, df, [*COVARIATES, "one", "twin", "same", "word"])
+
+
+@pytest.mark.parametrize("name", ["tmle", "survival"])
+def test_a_linear_combination_changes_no_linear_model(name):
+    assert_same(BUILDERS[name], study().assign(sum=lambda d: 2 * d.x - d.z), [*COVARIATES, "sum"])
 
 
 @every_estimator
