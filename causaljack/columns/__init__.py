@@ -1,8 +1,10 @@
 """The one layer that turns a dataframe into checked arrays. Everything works by row position."""
 
+from ._counts import joint_codes
 from ._features import Features, dummy_columns, independent_columns, missing_label, read_features
+from ._frames import as_frame
 from ._options import check_choice, check_count, check_fraction, resolve_seed
-from ._table import Table, as_frame, as_names, as_written, listed, nearest
+from ._table import Table, as_names, as_written, listed, nearest
 from ._types import Codes, Floats, Mask
 from ._warning import warn
 
@@ -20,6 +22,7 @@ __all__ = [
     "check_fraction",
     "dummy_columns",
     "independent_columns",
+    "joint_codes",
     "listed",
     "missing_label",
     "nearest",

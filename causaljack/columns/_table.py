@@ -8,28 +8,12 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from ._counts import look_like_counts
+from ._frames import as_frame, comparable
 from ._types import Codes, Floats, Mask
 from ._warning import warn
 
 _NUMBER_KINDS = {"boolean", "integer", "floating", "mixed-integer-float", "decimal"}
-
-
-def as_frame(df: Any) -> pd.DataFrame:
-    """Return a pandas view of a pandas, Polars or Arrow table."""
-    if not isinstance(df, pd.DataFrame) and hasattr(df, "to_pandas"):
-        try:
-            df = df.to_pandas()
-        except ImportError:  # Polars without pyarrow
-            categories = [name for name, kind in df.schema.items() if str(kind).startswith(("Cat", "Enum"))]
-            df = pd.DataFrame(df.to_dict(as_series=False)).astype(dict.fromkeys(categories, "category"))
-    if not isinstance(df, pd.DataFrame):
-        raise TypeError(
-            f"The data must be a pandas, Polars or Arrow table; got {type(df).__name__}. "
-            "Wrap it in pandas.DataFrame(...)."
-        )
-    if len(df) == 0:
-        raise ValueError("The data have no rows. Check the filter or file they came from.")
-    return df
 
 
 def as_names(columns: Any) -> list[Hashable]:
@@ -104,10 +88,13 @@ class Table:
             role = next(role for role, given in self._given.items() if given is name)
             remedy = " Combine several into one column first." if name else ""
             raise ValueError(f"{role} takes the name of one column; got {name!r}.{remedy}")
-        values = self.frame.iloc[:, self._positions[name]].reset_index(drop=True)
+        values = self._at(self._positions[name])
         if not allow_missing:
             self._refuse_missing(name, int(values.isna().sum()), remedy)
         return values
+
+    def _at(self, position: int) -> "pd.Series[Any]":
+        return comparable(self.frame.iloc[:, position].reset_index(drop=True))
 
     def _refuse_missing(self, name: Hashable, count: int, remedy: str) -> None:
         if count:
@@ -124,7 +111,8 @@ class Table:
         if not holds_numbers(values) and values.notna().any():
             present = values.dropna().astype(object)
             words = present[pd.to_numeric(present.astype(str), errors="coerce").isna()]
-            found = listed((words if len(words) else present).unique(), 3)
+            shown = words if len(words) else present
+            found = listed(shown[~shown.astype(str).duplicated()], 3)
             raise ValueError(
                 f"{self.title(name)} must hold numbers, but has {values.dtype} values such as {found}. "
                 "Recode it as numbers."
@@ -203,6 +191,15 @@ class Table:
             )
         if not weights.any():
             raise ValueError(f"{self.title(name)} is 0 in every row. Some weights must be positive.")
+        used = [position for other, position in self._positions.items() if other != name]
+        others = sorted(set(range(self.frame.shape[1])) - set(self._positions.values()))
+        if look_like_counts(weights, map(self._at, used), map(self._at, others)):
+            warn(
+                f"{self.title(name)} looks like counts: it holds whole numbers, and no two rows are alike. "
+                f"It is taken as sampling weights, so intervals are those of {self.rows:,} observations, not "
+                f"{weights.sum():,.0f}. If it holds counts, give no weights and repeat each row that often: "
+                f"df.loc[df.index.repeat(df[{name!r}])]."
+            )
         return np.asarray(weights / weights.mean())
 
 
