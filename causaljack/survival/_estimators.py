@@ -1,31 +1,24 @@
 """KaplanMeier, CumulativeIncidence and RestrictedMean: the public classes, which hold options only."""
 
-import warnings
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
-from datetime import timedelta
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from ..columns import Codes, as_frame, check_choice, check_fraction
 from ..inference import Estimator, heading, jackknife
 from ._classical import classical_limits
+from ._options import AreaOptions, CurveOptions, IncidenceOptions, SharedOptions
 from ._problem import SurvivalProblem
 from ._quantiles import quantile_table
-from ._reading import SurvivalReader
-from ._support import event_grid
+from ._reading import Grid, SurvivalReader
 
 
-class _SurvivalEstimator(Estimator):
-    def _keep(self, options: dict[str, Any]) -> None:
-        """Store the constructor's arguments under their own names, as scikit-learn expects."""
-        for name in self._get_param_names():
-            setattr(self, name, options[name])
-
+class _SurvivalEstimator(SharedOptions, Estimator):
     @abstractmethod
     def _prepare(self, frame: pd.DataFrame, clusters: Codes | None) -> SurvivalProblem: ...
 
@@ -39,7 +32,8 @@ class _SurvivalEstimator(Estimator):
         return pd.Series(problem.standard_errors().ravel(), problem.description.index, name="se")
 
 
-class KaplanMeier(_SurvivalEstimator):
+@dataclass(kw_only=True, eq=False, repr=False)
+class KaplanMeier(_SurvivalEstimator, CurveOptions):
     """The Kaplan–Meier survival curve, indexed by ``time``.
 
     Parameters
@@ -54,36 +48,19 @@ class KaplanMeier(_SurvivalEstimator):
     event_value : optional
         The value of `event` that marks an event. All others are censorings.
     entry : column name, optional
-        Delayed entry: a row is at risk when entry < t ≤ time.
+        Delayed entry, or the start of a start–stop row: a row is at risk when entry < t ≤ time.
     group : column name, optional
         One curve a group, which becomes the first level of the index.
     adjust_for : list of column names, optional
         Standardise each group's curve to the whole sample, by the inverse probability of its group.
+        With `entry`, the sample is the people at risk from the start.
     propensity_model : model, default "glm"
         For that probability, as in `TMLE`. It is refitted without each fold.
     weights : column name, optional
-        Sampling weights.
+        Sampling weights, not counts.
     random_state : int or None, default 0
         Seeds the propensity model.
     """
-
-    times: Any
-
-    def __init__(
-        self,
-        *,
-        time: Hashable,
-        event: Hashable,
-        times: ArrayLike | None = None,
-        event_value: Hashable = None,
-        entry: Hashable = None,
-        group: Hashable = None,
-        adjust_for: Sequence[Hashable] | None = None,
-        propensity_model: Any = "glm",
-        weights: Hashable = None,
-        random_state: int | None = 0,
-    ) -> None:
-        self._keep(locals())
 
     def _prepare(self, frame: pd.DataFrame, clusters: Codes | None) -> SurvivalProblem:
         return SurvivalReader(self, "survival", frame, clusters).problem(self.times)
@@ -159,20 +136,16 @@ class KaplanMeier(_SurvivalEstimator):
         shares = [
             check_fraction("probabilities", p, example=0.5) for p in np.atleast_1d(probabilities).tolist()
         ]
-        frame = as_frame(df)
-        supports = self._prepare(frame, None).supports
-        times = np.union1d([0.0], event_grid(supports, 0, np.inf, most=len(frame)))
-        everywhere = clone(self).set_params(times=times)
-        with warnings.catch_warnings():
-            # One group's events may outlast another's follow-up, which does no harm here.
-            warnings.filterwarnings("ignore", "Follow-up|There are no events|The risk set|.* never at risk")
-            if limits == "jackknife":
-                result = jackknife(everywhere, frame, **options)
-                table, (title, *method) = result.interval(level), heading(result._record, level)
-                notes = [note for note in result._record.description.notes if "Follow-up" not in note]
-                account = {"heading": [f"Quantiles of {title}", *method], "notes": notes}
-            else:
-                table, account = everywhere.analytic_band(frame, "greenwood", level=level, scale="loglog"), {}
+        everywhere = clone(self).set_params(times=Grid.EVERY_EVENT)
+        if type(self).estimate is not Estimator.estimate:  # it is refitted on frames, whose events differ
+            everywhere.set_params(times=everywhere._problem(df).times)
+        if limits == "jackknife":
+            result = jackknife(everywhere, df, **options)
+            table, (title, *method) = result.interval(level), heading(result._record, level)
+            notes = list(result._record.description.notes)
+            account = {"heading": [f"Quantiles of {title}", *method], "notes": notes}
+        else:
+            table, account = everywhere.analytic_band(df, "greenwood", level=level, scale="loglog"), {}
         if table.index.nlevels == 1:
             found = quantile_table(table, shares)
         else:
@@ -183,7 +156,8 @@ class KaplanMeier(_SurvivalEstimator):
         return found
 
 
-class CumulativeIncidence(_SurvivalEstimator):
+@dataclass(kw_only=True, eq=False, repr=False)
+class CumulativeIncidence(_SurvivalEstimator, IncidenceOptions):
     """The Aalen–Johansen cumulative incidence of one cause among competing ones, indexed by ``time``.
 
     The other parameters are those of `KaplanMeier`.
@@ -196,30 +170,12 @@ class CumulativeIncidence(_SurvivalEstimator):
         The value of `event` that marks censoring, or None if there is none. All others compete.
     """
 
-    times: Any
-
-    def __init__(
-        self,
-        *,
-        time: Hashable,
-        event: Hashable,
-        times: ArrayLike | None = None,
-        cause: Hashable = None,
-        censored: Hashable = 0,
-        entry: Hashable = None,
-        group: Hashable = None,
-        adjust_for: Sequence[Hashable] | None = None,
-        propensity_model: Any = "glm",
-        weights: Hashable = None,
-        random_state: int | None = 0,
-    ) -> None:
-        self._keep(locals())
-
     def _prepare(self, frame: pd.DataFrame, clusters: Codes | None) -> SurvivalProblem:
         return SurvivalReader(self, "incidence", frame, clusters).problem(self.times)
 
 
-class RestrictedMean(_SurvivalEstimator):
+@dataclass(kw_only=True, eq=False, repr=False)
+class RestrictedMean(_SurvivalEstimator, AreaOptions):
     """The mean event-free time up to a horizon: the area under the Kaplan–Meier curve, labelled ``rmst``.
 
     The other parameters are those of `KaplanMeier`.
@@ -229,24 +185,6 @@ class RestrictedMean(_SurvivalEstimator):
     horizon : float or timedelta, optional
         By default, the last time at which every group has 10 at risk.
     """
-
-    horizon: Any
-
-    def __init__(
-        self,
-        *,
-        time: Hashable,
-        event: Hashable,
-        horizon: float | timedelta | None = None,
-        event_value: Hashable = None,
-        entry: Hashable = None,
-        group: Hashable = None,
-        adjust_for: Sequence[Hashable] | None = None,
-        propensity_model: Any = "glm",
-        weights: Hashable = None,
-        random_state: int | None = 0,
-    ) -> None:
-        self._keep(locals())
 
     def _prepare(self, frame: pd.DataFrame, clusters: Codes | None) -> SurvivalProblem:
         return SurvivalReader(self, "area", frame, clusters).problem(self.horizon)

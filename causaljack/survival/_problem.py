@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..columns import Floats, Mask, warn
+from ..columns import Codes, Floats, Mask, warn
 from ..inference import Chart, Description, Part, Partition, Problem, Run, Runner
 from ._adjustment import Adjustment
 from ._support import PAST_FOLLOW_UP, Support, event_grid, round_ticks
@@ -23,6 +23,7 @@ class SurvivalProblem(Problem):
     sampling_weights: Floats | None
     adjustment: Adjustment | None
     description: Description
+    people: Codes | None = None  # where start–stop rows were joined, the first row of each row's person
 
     @cached_property
     def weights(self) -> Floats | None:
@@ -52,9 +53,8 @@ class SurvivalProblem(Problem):
 
     def standard_errors(self) -> Floats:
         """Return the classical SEs as group × time; NaN where a survival curve has reached 0."""
-        errors = np.array(
-            [s.timeline.standard_errors(self.quantity, self.times, self.weights) for s in self.supports]
-        )
+        arguments = (self.quantity, self.times, self.weights, self.people)
+        errors = np.array([support.timeline.standard_errors(*arguments) for support in self.supports])
         return (
             np.where(self.read(self.times, self.weights) > 0, errors, np.nan)
             if self.quantity == "survival"
@@ -76,6 +76,8 @@ class SurvivalProblem(Problem):
         return np.concatenate([support.timeline.read(*arguments) for support in self.supports], axis=1)
 
     def replicate(self, partitions: Sequence[Partition], method: str, runner: Runner) -> Run:
+        if self.people is not None:  # a person is left out whole, with or without clusters
+            partitions = [replace(partition, codes=partition.codes[self.people]) for partition in partitions]
         ends = [min(support.end_without_a_fold(p.codes) for p in partitions) for support in self.supports]
         for group, end in zip(self.groups, ends, strict=True):
             if end == -np.inf:

@@ -111,8 +111,11 @@ class Timeline:
         # For the area, each drop has cost its size times the time left to the horizon.
         return times - found if quantity == "area" else found.clip(0, 1)
 
-    def standard_errors(self, quantity: Quantity, times: Floats, weights: Floats | None) -> Floats:
-        """Greenwood's SE; with weights or competing events, the root sum of squared influences."""
+    def standard_errors(
+        self, quantity: Quantity, times: Floats, weights: Floats | None, people: Codes | None
+    ) -> Floats:
+        """Greenwood's SE; with weights or competing events, the root sum of people's squared influences."""
+        units = self.rows if people is None else people[self.rows]
         signed = self.signed(weights)
         after = signed.sum() - signed.cumsum()
         moved = signed * (self.kinds <= COMPETING)
@@ -131,7 +134,7 @@ class Timeline:
                 errors[position] = np.sqrt((slopes**2 * kept * (1 - kept) / at_risk).sum())
             else:
                 pulls = slopes * moved / at_risk - signed * np.cumsum(slopes * (1 - kept) / at_risk)
-                errors[position] = np.linalg.norm(np.bincount(self.rows, pulls))
+                errors[position] = np.linalg.norm(np.bincount(units, pulls))
         return errors
 
 

@@ -1,5 +1,7 @@
 """Survival estimates against a worked example, lifelines, a slow implementation and simulated truth."""
 
+import inspect
+
 import numpy as np
 import oracles
 import pandas as pd
@@ -12,6 +14,7 @@ from lifelines import KaplanMeierFitter
 from lifelines.utils import restricted_mean_survival_time
 from numpy.testing import assert_allclose
 from scipy.special import expit
+from sklearn.base import clone
 
 import causaljack as cj
 
@@ -254,3 +257,11 @@ def test_bad_input_is_refused(kind, options, message):
     df = study().assign(coded=lambda d: d.event + 1, lonely=lambda d: d.index == 0)
     with pytest.raises(ValueError, match=message):
         cj.jackknife(curve(kind, **options), df)
+
+
+@pytest.mark.parametrize(("kind", "own"), KINDS)
+def test_the_signature_lists_an_estimators_own_options_before_the_shared_ones(kind, own):
+    names = list(inspect.signature(kind).parameters)
+    assert names[:3] == ["time", "event", next(iter(own))]
+    assert names[-6:] == ["entry", "group", "adjust_for", "propensity_model", "weights", "random_state"]
+    assert clone(curve(kind, **own, group="g")).get_params().items() >= (own | {"group": "g"}).items()
