@@ -9,8 +9,7 @@ to either side. The constants here were chosen by simulation; docs/dose-response
 import numpy as np
 
 from ..columns import Floats
-from ..learners.hal._basis import column_scales, quantile_knots, terms_of
-from ..learners.hal._terms import ABSENT, Basis
+from ..learners.hal import Basis, column_scales, quantile_knots, terms_of
 from ._plug_in import DOSE
 
 ENVELOPE = "envelope of bias-widened fits, whose coverage is known from simulation, not from a theorem"
@@ -56,9 +55,8 @@ def flexible_basis(
     low, high = distinct[np.searchsorted(np.cumsum(shares), np.array([0.01, 0.99]) - 1e-11)]
     lengths = np.gradient(distinct.clip(low, high)) / (high - low or 1)
     places = quantile_knots(distinct, shares + lengths, knots)
-    width = selected.columns.shape[1]
-    hinges = terms_of([DOSE], places[:, None], 1, column_scales(dose[:, None], weights), width)
-    has_covariate = np.flatnonzero(((selected.columns != DOSE) & (selected.columns != ABSENT)).any(axis=1))
+    hinges = terms_of([DOSE], places[:, None], 1, column_scales(dose[:, None], weights), selected.width)
+    has_covariate = np.flatnonzero(selected.factors_outside(DOSE).has_factors())
     discount = _RELAXATION * max(1, penalty / (noise * len(dose) ** -0.8))
     return Basis.join([hinges.times(discount), selected.take(has_covariate)])
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..columns import Floats, independent_columns, warn
-from ..learners.hal._basis import column_scales
+from ..learners.hal import column_scales
 
 _FEW_EVENTS = 10
 

@@ -18,12 +18,12 @@ from ..columns import (
     resolve_seed,
 )
 from ..inference import Chart, Component, Description, Estimator, steady_arithmetic
-from ..learners.hal._setup import check_penalty, check_smoothness
+from ..learners.hal import BasisOptions, Tuning, check_options
 from ._adaptive import ENVELOPE
 from ._checks import has_few_events, refuse_determined_dose, warn_of_outliers
 from ._doses import default_grid, given_grid, histogram, support_flags
 from ._plug_in import DOSE, Sample
-from ._problem import CurveProblem, Curves, Tuning
+from ._problem import CurveProblem, Curves
 
 
 class HALDoseResponse(Estimator):
@@ -110,9 +110,7 @@ class HALDoseResponse(Estimator):
             return pd.Series(problem.curves.analytic_se(), index=problem.description.index, name="se")
 
     def _check_options(self) -> None:
-        check_smoothness(self.smoothness, ["adaptive", 0, 1, 2])
-        check_penalty(self.penalty)
-        check_choice("standardize", self.standardize, [True, False])
+        check_options(self, ["adaptive", 0, 1, 2])
         check_choice("retune", self.retune, [True, False])
         if self.retune and not isinstance(self.penalty, str):
             raise ValueError(
@@ -153,11 +151,10 @@ class HALDoseResponse(Estimator):
         curves = Curves(
             Sample(x, outcome, weights[used], binary),
             grid,
-            Tuning(self.penalty, self.retune, None if clusters is None else clusters[used], seed),
+            BasisOptions(self.knots, self.max_degree, self.standardize),
+            Tuning(self.penalty, None if clusters is None else clusters[used], seed),
             smoothness=self.smoothness,
-            knots=self.knots,
-            max_degree=self.max_degree,
-            standardize=self.standardize,
+            retune=self.retune,
         )
         adaptive = self.smoothness == "adaptive"
         limits: dict[str, Any] = {"scale": "logit", "lowest": 0.0, "highest": 1.0} if binary else {}

@@ -1,13 +1,12 @@
 """The mean prediction with every row's dose set to each value of a grid, and its delta-method SE."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..columns import Floats, warn
-from ..learners.hal._terms import ABSENT, Fit
+from ..learners.hal import Fit
 
 DOSE = 0  # The dose's column. The covariates follow it.
 _SINGULAR = 1e-12
@@ -27,13 +26,13 @@ class Sample(NamedTuple):
 def _dose_parts(fit: Fit, grid: Floats, steps_at: Floats) -> Floats:
     """Doses by terms: each term's factor in the dose, or 1 if it has none."""
     basis = fit.basis
-    parts = replace(basis, columns=np.where(basis.columns == DOSE, DOSE, ABSENT), heights=np.ones(len(basis)))
+    parts = basis.factors_in(DOSE)
     return np.where(basis.orders[:, 0] == 0, parts.evaluate(steps_at[:, None]), parts.evaluate(grid[:, None]))
 
 
 def _predictions(fit: Fit, sample: Sample, dose_parts: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
     """For each batch of rows: the terms' factors in the covariates, and the predictions at every dose."""
-    of_covariates = replace(fit.basis, columns=np.where(fit.basis.columns == DOSE, ABSENT, fit.basis.columns))
+    of_covariates = fit.basis.factors_outside(DOSE)
     for rows in fit.basis.batches(len(sample.x), len(dose_parts)):
         parts = of_covariates.evaluate(sample.x[rows])
         yield rows, parts, sample.mean(fit.intercept + parts @ (dose_parts * fit.coef).T)

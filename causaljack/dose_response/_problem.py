@@ -1,44 +1,16 @@
 """The fits behind a curve: tuned once on all rows, and refitted on any subset."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..columns import Codes, Floats, Mask
+from ..columns import Floats, Mask
 from ..inference import Description, Problem
-from ..learners.hal._basis import column_scales, knot_counts, quantile_knots
-from ..learners.hal._lasso import Lasso
-from ..learners.hal._setup import hal_basis, random_splits, undersmoothing
-from ..learners.hal._terms import Basis, Fit
+from ..learners.hal import Basis, BasisOptions, Fit, Lasso, Tuning
 from ._adaptive import dose_steps, flexible_basis, shifted_grids
 from ._plug_in import DOSE, Sample, delta_method_se, plug_in_curves
-
-_TUNING_FOLDS = 10
-_ENOUGH_HELD_OUT = 30_000  # Rows. Past this many, scoring further folds hardly moves the penalty.
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """How the penalty is chosen."""
-
-    rule: str | float
-    retune: bool
-    clusters: Codes | None
-    seed: int
-
-    def choose(self, lasso: Lasso, weights: Floats) -> tuple[float, float]:
-        """The penalty, and the cross-validated one if the rule needs it."""
-        if not isinstance(self.rule, str):
-            return float(self.rule), math.nan
-        n_rows, strata = int(np.count_nonzero(weights)), lasso.outcome if lasso.logistic else None
-        splits = random_splits(weights, _TUNING_FOLDS, self.clusters, strata, self.seed)
-        best = lasso.cross_validate(
-            weights, splits[: math.ceil(_TUNING_FOLDS * _ENOUGH_HELD_OUT / n_rows)]
-        ).best
-        return best / undersmoothing(self.rule, n_rows), best
 
 
 class Curves:
@@ -48,26 +20,19 @@ class Curves:
         self,
         sample: Sample,
         grid: Floats,
+        options: BasisOptions,
         tuning: Tuning,
         *,
         smoothness: int | str,
-        knots: int | Sequence[int] | None,
-        max_degree: int,
-        standardize: bool,
+        retune: bool,
     ) -> None:
-        self._sample, self._grid, self._tuning = sample, grid, tuning
+        self._sample, self._grid, self._tuning, self._retune = sample, grid, tuning, retune
         x, outcome, weights, binary = sample
-        counts = knot_counts(knots, max_degree, *x.shape)
-        grids = [[quantile_knots(column, weights, count) for column in x.T] for count in counts]
-        scales = column_scales(x, weights) if standardize else np.ones(x.shape[1])
+        basis = options.build(x, weights, 1 if isinstance(smoothness, str) else smoothness, x.shape[1])
         # The curve needs as fine a grid of doses however many covariates there are.
-        dose, dose_knots = x[:, DOSE], knot_counts(knots, max_degree, len(x), 1)[0]
+        dose, dose_knots = x[:, DOSE], options.knots_for_one_column(len(x))
         if isinstance(smoothness, str):
-            basis = Basis.join(
-                [hal_basis(x, weights, grids, 1, scales), dose_steps(dose, weights, dose_knots, len(counts))]
-            )
-        else:
-            basis = hal_basis(x, weights, grids, smoothness, scales)
+            basis = Basis.join([basis, dose_steps(dose, weights, dose_knots, basis.width)])
 
         self._lassos = [Lasso(basis, x, outcome, logistic=binary)]
         self._penalty, self._cv_penalty = tuning.choose(self._lassos[0], weights)
@@ -88,7 +53,7 @@ class Curves:
             sample = sample._replace(weights=sample.weights * rows)
             if not sample.weights.any():
                 raise ValueError("None of the remaining rows has weight.")
-            if self._tuning.retune:
+            if self._retune:
                 penalty, _ = self._tuning.choose(self._lassos[0], sample.weights)
         curves = []
         for lasso, on_all_rows, steps_at in zip(self._lassos, self._coefs, self._steps_at, strict=True):

@@ -9,12 +9,13 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.model_selection import check_cv
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, validate_data
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from ..columns import Features, Floats, check_count, resolve_seed
 from ._models import members
 from ._stack import Stack
 from ._task import INNER_FOLDS, Design, Task
+from ._tuning import read_sample_weight
 
 
 class _SuperLearner(BaseEstimator):  # type: ignore[misc]
@@ -40,7 +41,7 @@ class _SuperLearner(BaseEstimator):  # type: ignore[misc]
         """
         classifies = isinstance(self, ClassifierMixin)
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=not classifies)
-        check_consistent_length(X, sample_weight, groups)
+        check_consistent_length(X, groups)
         if classifies:
             check_classification_targets(y)
             self.classes_, y = np.unique(y, return_inverse=True)
@@ -50,7 +51,7 @@ class _SuperLearner(BaseEstimator):  # type: ignore[misc]
             self._design(X),
             y.astype(float),
             classes=len(self.classes_) if classifies else 0,
-            weights=None if sample_weight is None else _checked_weights(sample_weight),
+            weights=None if sample_weight is None else read_sample_weight(sample_weight, len(y)),
             clusters=None if groups is None else pd.factorize(np.asarray(groups), use_na_sentinel=False)[0],
             seed=resolve_seed(self.random_state),
             option="learners",
@@ -83,15 +84,6 @@ class _SuperLearner(BaseEstimator):  # type: ignore[misc]
     def _predict(self, X: Any) -> Floats:
         check_is_fitted(self, "weights_")
         return self._stacked(self._design(validate_data(self, X, dtype=np.float64, reset=False)))
-
-
-def _checked_weights(sample_weight: Any) -> Floats:
-    weights: Floats = check_array(
-        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
-    )
-    if weights.ndim != 1 or weights.min() < 0 or not weights.any():
-        raise ValueError("sample_weight needs one weight a row, none negative and not all zero.")
-    return weights
 
 
 class SuperLearnerRegressor(RegressorMixin, _SuperLearner):  # type: ignore[misc]

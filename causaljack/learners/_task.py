@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns import Codes, Features, Floats, Mask
-from ..inference import random_partition
+from ._tuning import tuning_folds
 
 INNER_FOLDS = 5
 
@@ -90,16 +90,14 @@ class Task:
 
     def inner_folds(self, rows: Mask, count: int = INNER_FOLDS) -> Codes:
         """Give each chosen row a tuning fold, keeping clusters whole or else spreading classes evenly."""
-        size = int(np.count_nonzero(rows))
-        if self.clusters is not None:
-            clusters = np.unique(self.clusters[rows], return_inverse=True)[1]
-            return random_partition(size, count, self.seed, clusters).codes
-        order = np.random.default_rng(self.seed).permutation(size)
-        if self.classes:
-            order = order[np.argsort(self.target[rows][order], kind="stable")]
-        folds = np.empty(size, dtype=int)
-        folds[order] = np.arange(size) % count
-        return folds
+        clusters = None if self.clusters is None else self.clusters[rows]
+
+        def shuffle(units: int) -> Codes:
+            order = np.random.default_rng(self.seed).permutation(units)
+            return order if clusters is None else order.argsort()  # as the jackknife deals clusters
+
+        classes = self.target[rows] if self.classes else None
+        return tuning_folds(int(np.count_nonzero(rows)), count, shuffle, clusters, classes)
 
 
 # A fitted model. It returns one value a row, or with classes an array of class × row probabilities.

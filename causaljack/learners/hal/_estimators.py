@@ -17,11 +17,11 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
-from ...columns import Codes, Floats, Table, as_frame, check_choice, check_count
-from ._basis import column_scales, knot_counts, quantile_knots
-from ._inputs import Coding
+from ...columns import Codes, Floats, as_frame, check_count
+from .._coding import Coding
+from .._tuning import fit_argument, read_sample_weight
 from ._lasso import Lasso
-from ._setup import Splits, check_penalty, check_smoothness, hal_basis, random_splits, undersmoothing
+from ._setup import BasisOptions, Splits, check_options, random_splits, undersmoothing
 from ._terms import Fit
 
 _PARAMETERS = """
@@ -96,23 +96,19 @@ class _HAL(BaseEstimator):  # type: ignore[misc]
         self, x: Floats, outcomes: Floats, sample_weight: Any, groups: Any, *, logistic: bool
     ) -> list[pd.DataFrame]:
         """Fit one lasso to each row of ``outcomes``. Returns their cross-validation tables."""
-        check_smoothness(self.smoothness, [0, 1, 2])
-        check_choice("standardize", self.standardize, [True, False])
-        check_penalty(self.penalty)
-        weights = _read_weights(sample_weight, len(x))
-        clusters = None if groups is None else _column(groups, "groups", len(x)).levels("groups")[0]
-        strata = np.arange(1, len(outcomes) + 1) @ outcomes if logistic else None
-        splits = self._splits(x, outcomes[0] if strata is None else strata, strata, weights, clusters)
+        check_options(self, [0, 1, 2])
+        weights = np.ones(len(x)) if sample_weight is None else read_sample_weight(sample_weight, len(x))
+        weights = weights / weights.mean()
+        clusters = None if groups is None else fit_argument(groups, "groups", len(x)).levels("groups")[0]
+        classes = np.arange(1, len(outcomes) + 1) @ outcomes if logistic else None
+        splits = self._splits(x, outcomes[0] if classes is None else classes, classes, weights, clusters)
 
         used = weights > 0
         x, outcomes, weights = x[used], outcomes[:, used], weights[used]
         splits = [(training[used], held_out[used]) for training, held_out in splits]
-        counts = knot_counts(
-            self.knots, self.max_degree, len(x), max(1, int(np.ptp(x, axis=0).astype(bool).sum()))
-        )
-        grids = [[quantile_knots(column, weights, count) for column in x.T] for count in counts]
-        scales = column_scales(x, weights) if self.standardize else np.ones(x.shape[1])
-        basis = hal_basis(x, weights, grids, self.smoothness, scales)
+        varying = max(1, int(np.ptp(x, axis=0).astype(bool).sum()))
+        options = BasisOptions(self.knots, self.max_degree, self.standardize)
+        basis = options.build(x, weights, self.smoothness, varying)
 
         self.n_terms_ = len(basis)
         self._fits, self._penalties, tables = [], [], []
@@ -131,13 +127,13 @@ class _HAL(BaseEstimator):  # type: ignore[misc]
         return tables
 
     def _splits(
-        self, x: Floats, y: Floats, strata: Floats | None, weights: Floats, clusters: Codes | None
+        self, x: Floats, y: Floats, classes: Floats | None, weights: Floats, clusters: Codes | None
     ) -> Splits:
         if not isinstance(self.penalty, str):
             return []
         if isinstance(self.cv, Number) or self.cv is None:
             count = check_count("cv", self.cv, at_least=2)
-            return random_splits(weights, count, clusters, strata, self.random_state)
+            return random_splits(weights, count, clusters, classes, self.random_state)
         splits: Splits = []
         for rows in check_cv(self.cv).split(x, y, clusters):
             training, held_out = (
@@ -177,22 +173,6 @@ class _HAL(BaseEstimator):  # type: ignore[misc]
         else:
             x = validate_data(self, X, dtype=np.float64, reset=False)
         return np.column_stack([fit.predictor(x) for fit in self._fits])
-
-
-def _column(values: Any, name: str, n_rows: int) -> Table:
-    values = np.asarray(values)
-    if values.shape != (n_rows,):
-        raise ValueError(f"{name} needs one value for each of the {n_rows} rows; got shape {values.shape}.")
-    return Table(pd.DataFrame({name: values}), {"argument of fit": name})
-
-
-def _read_weights(sample_weight: Any, n_rows: int) -> Floats:
-    if sample_weight is None:
-        return np.ones(n_rows)
-    table = _column(sample_weight, "sample_weight", n_rows)
-    if not table.numbers("sample_weight").any():
-        raise ValueError("sample_weight is zero in every row. Some weights must be positive.")
-    return np.asarray(table.weights("sample_weight"))
 
 
 class HALRegressor(RegressorMixin, _HAL):  # type: ignore[misc]

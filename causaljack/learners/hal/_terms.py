@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...columns import Codes, Floats
+from ...columns import Codes, Floats, Mask
 
 ABSENT = -1
 
@@ -36,6 +36,23 @@ class Basis:
     def times(self, factor: float) -> Self:
         """The same terms made taller, so that the lasso penalises them less."""
         return replace(self, heights=self.heights * factor)
+
+    @property
+    def width(self) -> int:
+        """The most factors that a term has room for."""
+        return int(self.columns.shape[1])
+
+    def factors_in(self, column: int) -> Self:
+        """Each term's factor in one column, or 1 if it has none."""
+        columns = np.where(self.columns == column, column, ABSENT)
+        return replace(self, columns=columns, heights=np.ones(len(self)))
+
+    def factors_outside(self, column: int) -> Self:
+        """What is left of each term without its factor in one column."""
+        return replace(self, columns=np.where(self.columns == column, ABSENT, self.columns))
+
+    def has_factors(self) -> Mask:
+        return np.asarray((self.columns != ABSENT).any(axis=1))
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...columns import Floats, Table, listed, read_features, warn
+from ..columns import Floats, Table, listed, read_features, warn
 
 
 @dataclass(frozen=True)
