@@ -5,16 +5,19 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
-from functools import cache
+from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
 import joblib
-from threadpoolctl import ThreadpoolController
+import sklearn
 
 from ..columns import check_choice, warn
+from ._shared_state import Caught, caught_warnings, steady_arithmetic
+
+__all__ = ["RefitError", "Runner", "steady_arithmetic"]
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -22,38 +25,25 @@ Value = TypeVar("Value")
 _SECONDS_BEFORE_BAR = 2.0
 
 
-@cache
-def _thread_pools() -> Any:
-    return ThreadpoolController()
-
-
-def steady_arithmetic() -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread, so that rounding is the same here and on any worker."""
-    limit: AbstractContextManager[Any] = _thread_pools().limit(limits=1, user_api="blas")
-    return limit
-
-
 @dataclass
 class _Outcome:
     value: Any = None
     error: Exception | None = None
-    warned: list[tuple[type[Warning], str]] = field(default_factory=list)
+    warned: Caught = field(default_factory=list)
 
 
 def _attempt(work: Callable[[Any], Any], item: Any) -> _Outcome:
-    outcome = _Outcome()
-    with warnings.catch_warnings(record=True) as caught, steady_arithmetic():
-        warnings.simplefilter("always")
+    with caught_warnings() as caught:
         try:
-            outcome.value = work(item)
+            return _Outcome(work(item), warned=caught)
         except Exception as error:
-            outcome.error = error
-    outcome.warned = [(warning.category, str(warning.message)) for warning in caught]
-    return outcome
+            return _Outcome(error=error, warned=caught)
 
 
-def _attempt_on_worker(work: Callable[[Any], Any], item: Any) -> _Outcome:
-    outcome = _attempt(work, item)
+def _attempt_on_worker(function: Any, given: tuple[Any, Any, Any], item: Any) -> _Outcome:
+    arguments, keywords, settings = given
+    with sklearn.config_context(**settings):
+        outcome = _attempt(partial(function, *arguments, **keywords), item)
     if outcome.error is not None:
         # Not every exception survives pickle, and none keeps its traceback.
         error = outcome.error
@@ -66,12 +56,9 @@ def _unwrap(box: Callable[[], Value]) -> Value:
     return box()
 
 
-def _shared(work: Callable[[Any], Any], client: Any) -> Any:
-    """On Dask, put the work and its data on the cluster once, and refer to it from every task."""
-    if client is None:
-        return work
+def _on_cluster(value: Any, client: Any) -> Any:
     # Unlike scattered data, a task's result is made again if its worker is lost.
-    return client.submit(_unwrap, lambda: work, pure=False)
+    return client.submit(_unwrap, lambda: value, pure=False)
 
 
 class Runner:
@@ -85,26 +72,47 @@ class Runner:
         self._progress = progress
         self._unit = unit
         self._started = time.monotonic()
+        self._sent: tuple[Any, Any] = (None, None)  # the last function put on a Dask cluster, and its future
 
     def map(
         self, work: Callable[[Item], Value], items: Iterable[Item], describe: Callable[[Item], str]
     ) -> list[Value]:
         """Return every value, or raise one error for all failures. `describe` words an item for it."""
-        items = list(items)
-        # Threads that catch warnings at once can leave the filters changed; this puts them back.
-        with warnings.catch_warnings(), steady_arithmetic():
-            outcomes = list(self._outcomes(work, items))
-        for category, message in dict.fromkeys(pair for outcome in outcomes for pair in outcome.warned):
-            _warn_again(category, message)
-        failures = [(item, o.error) for item, o in zip(items, outcomes, strict=True) if o.error is not None]
-        if failures:
-            item, error = failures[0]
-            cause = str(error) if type(error) is RuntimeError else f"{type(error).__name__}: {error}"
-            raise RefitError(
-                f"{len(failures)} of {len(items)} {self._unit}s failed. "
-                f"The first was the one {describe(item)}. {cause}"
-            ) from error
-        return [outcome.value for outcome in outcomes]
+        with self.results(work, items, describe) as values:
+            return list(values)
+
+    @contextmanager
+    def results(
+        self, work: Callable[[Item], Value], items: Iterable[Item], describe: Callable[[Item], str]
+    ) -> Iterator[Iterator[Value]]:
+        """Like `map`, but give the values as they come, so that they need not all be held. Take them all."""
+        items, warned = list(items), []
+
+        def values() -> Iterator[Value]:
+            failures = []
+            for item, outcome in zip(items, self._outcomes(work, items), strict=True):
+                warned.extend(outcome.warned)
+                if outcome.error is not None:
+                    failures.append((item, outcome.error))
+                elif not failures:
+                    yield outcome.value
+            if failures:
+                item, error = failures[0]
+                cause = str(error) if type(error) is RuntimeError else f"{type(error).__name__}: {error}"
+                raise RefitError(
+                    f"{len(failures)} of {len(items)} {self._unit}s failed. "
+                    f"The first was the one {describe(item)}. {cause}"
+                ) from error
+
+        # Models that catch warnings in several threads at once can leave the filters changed.
+        threaded = getattr(joblib.parallel.get_active_backend()[0], "uses_threads", False)
+        try:
+            with steady_arithmetic(), warnings.catch_warnings() if threaded else nullcontext():
+                yield (found := values())
+                next(found, None)  # lets joblib and the progress bar finish
+        finally:
+            for category, message in dict.fromkeys(warned):
+                _warn_again(category, message)
 
     def stream(
         self, work: Callable[[Item], Value], items: Sequence[Item], describe: Callable[[Item], str]
@@ -118,15 +126,19 @@ class Runner:
             yield outcome.value
 
     def _outcomes(self, work: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[_Outcome]:
-        outcomes: Iterable[_Outcome]
         backend = joblib.parallel.get_active_backend()[0]
         streams = backend.supports_return_generator
         parallel = joblib.Parallel(n_jobs=self._n_jobs, return_as="generator" if streams else "list")
         if joblib.effective_n_jobs(parallel.n_jobs) == 1:
-            outcomes = (_attempt(work, item) for item in items)
-        else:
-            shared = _shared(work, getattr(backend, "client", None))
-            outcomes = parallel(joblib.delayed(_attempt_on_worker)(shared, item) for item in items)
+            return self._with_bar((_attempt(work, item) for item in items), len(items))
+        # The data are in the function, usually a problem's method, which may come again with other folds.
+        call = partial(work)
+        function, given = call.func, (call.args, call.keywords, sklearn.get_config())
+        if (client := getattr(backend, "client", None)) is not None:
+            if self._sent[0] != function:
+                self._sent = (function, _on_cluster(function, client))
+            function, given = self._sent[1], _on_cluster(given, client)
+        outcomes = parallel(joblib.delayed(_attempt_on_worker)(function, given, item) for item in items)
         return self._with_bar(outcomes, len(items))
 
     def _with_bar(self, outcomes: Iterable[_Outcome], total: int) -> Iterable[_Outcome]:
