@@ -7,43 +7,44 @@ import numpy as np
 import pandas as pd
 
 from ..columns import Floats, Mask, dummy_columns
-from ._stratum import Fit, Stratum
+from ..crossfit import Solution
+from ._group import Group
 
 
-def _bound(stratum: Stratum) -> float:
-    sample = stratum.sample
+def _bound(group: Group) -> float:
+    sample = group.sample
     observed = np.count_nonzero(sample.observed & (sample.weights > 0))
-    return stratum.targeting.lower_bound(int(observed), len(sample.members))
+    return group.targeting.lower_bound(int(observed), len(sample.members))
 
 
-def bounded_rows(stratum: Stratum, fit: Fit) -> Mask:
+def bounded_rows(group: Group, solution: Solution) -> Mask:
     """Mark the rows for which some arm is less likely than the bound."""
-    arms = range(len(stratum.sample.members))
+    arms = range(len(group.sample.members))
     least = np.min(
-        [stratum.targeting.denominator(fit.predictions, arm, slice(None))[0] for arm in arms], axis=0
+        [group.targeting.denominator(solution.predictions, arm, slice(None))[0] for arm in arms], axis=0
     )
-    return np.asarray((least < _bound(stratum)) & (stratum.sample.weights > 0))
+    return np.asarray((least < _bound(group)) & (group.sample.weights > 0))
 
 
-def _analysis_weights(stratum: Stratum, fit: Fit) -> list[Floats]:
-    sample, bound = stratum.sample, _bound(stratum)
+def _analysis_weights(group: Group, solution: Solution) -> list[Floats]:
+    sample, bound = group.sample, _bound(group)
     return [
-        sample.weights[rows] * stratum.targeting.inverse_weights(fit.predictions, arm, rows, bound)
+        sample.weights[rows] * group.targeting.inverse_weights(solution.predictions, arm, rows, bound)
         for arm, rows in enumerate(sample.members)
     ]
 
 
-def _propensity(fit: Fit) -> Floats:
+def _propensity(solution: Solution) -> Floats:
     """The probability of treatment; with more than two arms, of any arm but the control."""
-    return np.asarray(1 - fit.predictions.propensity[0])
+    return np.asarray(1 - solution.predictions["propensity"][0])
 
 
-def arms(stratum: Stratum, fit: Fit) -> pd.DataFrame:
-    sample, bounded = stratum.sample, bounded_rows(stratum, fit)
+def arms(group: Group, solution: Solution) -> pd.DataFrame:
+    sample, bounded = group.sample, bounded_rows(group, solution)
     rows = []
-    for arm, weights in enumerate(_analysis_weights(stratum, fit)):
+    for arm, weights in enumerate(_analysis_weights(group, solution)):
         own = np.flatnonzero(sample.arms == arm)
-        propensity = _propensity(fit)[own]
+        propensity = _propensity(solution)[own]
         rows.append(
             {
                 "rows": len(own),
@@ -52,18 +53,18 @@ def arms(stratum: Stratum, fit: Fit) -> pd.DataFrame:
                 "propensity_min": propensity.min(),
                 "propensity_mean": propensity.mean(),
                 "propensity_max": propensity.max(),
-                "bound": _bound(stratum),
+                "bound": _bound(group),
                 "bounded": int(bounded[own].sum()),
             }
         )
     return pd.DataFrame(rows, index=pd.Index(sample.arm_names, name="arm"))
 
 
-def overlap(strata: Sequence[Stratum], fits: Sequence[Fit]) -> pd.DataFrame:
-    bins, names = 40, strata[0].sample.arm_names
+def overlap(groups: Sequence[Group], solutions: Sequence[Solution]) -> pd.DataFrame:
+    bins, names = 40, groups[0].sample.arm_names
     counts = np.zeros(len(names) * bins, dtype=int)
-    for stratum, fit in zip(strata, fits, strict=True):
-        cells = stratum.sample.arms * bins + (_propensity(fit) * bins).astype(int).clip(0, bins - 1)
+    for group, solution in zip(groups, solutions, strict=True):
+        cells = group.sample.arms * bins + (_propensity(solution) * bins).astype(int).clip(0, bins - 1)
         counts += np.bincount(cells, minlength=len(counts))
     edges = np.linspace(0, 1, bins + 1)
     return pd.DataFrame(
@@ -71,19 +72,19 @@ def overlap(strata: Sequence[Stratum], fits: Sequence[Fit]) -> pd.DataFrame:
     )
 
 
-def balance(stratum: Stratum, fit: Fit) -> pd.DataFrame:
+def balance(group: Group, solution: Solution) -> pd.DataFrame:
     """Differences in mean from the control arm, over the pooled SD before weighting.
 
     With more than two arms, the largest difference is kept.
     """
-    sample, frame = stratum.sample, stratum.nuisances.outcome.task.design.features.frame
+    sample, frame = group.sample, group.learners["outcome"].task.design.features.frame
     before = (sample.arms == np.arange(len(sample.members))[:, None]) * sample.weights
     after = np.zeros_like(before)
-    for arm, weights in enumerate(_analysis_weights(stratum, fit)):
+    for arm, weights in enumerate(_analysis_weights(group, solution)):
         after[arm, sample.members[arm]] = weights
     shares = np.array([before, after])
     shares /= shares.sum(axis=2, keepdims=True)
-    compared = stratum.estimands.compared
+    compared = group.estimands.compared
 
     table: dict[str, Any] = {}
     for name, original in frame.items():
@@ -100,9 +101,9 @@ def balance(stratum: Stratum, fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(np.reshape(list(table.values()), (-1, 2)), index=index, columns=["before", "after"])
 
 
-def ensemble(stratum: Stratum, fit: Fit) -> pd.DataFrame:
+def ensemble(group: Group, solution: Solution) -> pd.DataFrame:
     """Each stacked learner's weight and cross-validated risk, averaged over the cross-fitting folds."""
-    tables = [pd.concat(stacks, names=["model"]) for stacks in fit.stacks if stacks]
+    tables = [pd.concat(stacks, names=["model"]) for stacks in solution.summaries if stacks]
     return pd.concat(tables).groupby(level=[0, 1], sort=False).mean() if tables else pd.DataFrame()
 
 

@@ -52,6 +52,9 @@ class Estimands:
             parts += [risks[self.compared] / risks[0], odds[self.compared] / odds[0]]
         return np.concatenate(parts)
 
+    def means_among(self, values: Floats) -> Floats:
+        return values[len(self.compared) :][: len(self._averaged)]
+
     def gradient(self, means: Floats) -> Floats:
         """Return the derivative of each value with respect to each arm's mean."""
         unit = np.eye(len(means))

@@ -69,7 +69,9 @@ class _EffectEstimator(Estimator):
         frame = as_frame(df)
         with steady_arithmetic():
             problem = self._prepare(frame, read_clusters(frame, cluster))
-            return pd.Series(problem.analytic_se(), index=problem.description.index, name="se")
+            solutions = problem.solve()
+            problem.check(solutions)
+            return pd.Series(problem.analytic_se(solutions), index=problem.description.index, name="se")
 
 
 class TMLE(_EffectEstimator):

@@ -20,11 +20,10 @@ from ..columns import (
     warn,
 )
 from ..inference import Component, Description
-from ..learners import Design, Task, bind, model_name
+from ..learners import Design, Learner, Task, bind, model_name
 from ._estimands import Estimands
-from ._nuisance import Nuisances
-from ._problem import CrossFittedProblem, EffectProblem
-from ._stratum import Stratum
+from ._group import Group
+from ._problem import EffectProblem
 from ._targeting import Sample, Targeting
 
 _MOST_ARMS = 20
@@ -155,7 +154,7 @@ class EffectReader:
         flag = "few events" if fewest < _FEW_EVENTS else ""
         return estimands, [replace(component, flag=flag) for component in estimands.components()]
 
-    def _nuisances(self, rows: Codes | slice, sample: Sample) -> Nuisances:
+    def _learners(self, rows: Codes | slice, sample: Sample) -> dict[str, Learner]:
         options, features = self.options, self.features.take(rows)
         weights = None if self.weights is None else sample.weights / sample.weights[sample.weights > 0].mean()
         clusters = None if self.clusters is None else self.clusters[rows]
@@ -177,11 +176,16 @@ class EffectReader:
             arms, design=design, target=sample.outcome, classes=2 * self.binary, option="outcome_model"
         )
         observation = replace(arms, design=design, target=sample.observed.astype(float), classes=2)
-        return Nuisances(
-            bind(options.outcome_model, outcome if complete else replace(outcome, usable=sample.observed)),
-            bind(options.propensity_model, arms) if self.known is None else self.known[:, rows],
-            None if complete else bind(options.propensity_model, observation),
-        )
+        learners = {
+            "outcome": bind(
+                options.outcome_model, outcome if complete else replace(outcome, usable=sample.observed)
+            )
+        }
+        if self.known is None:
+            learners["propensity"] = bind(options.propensity_model, arms)
+        if not complete:
+            learners["missingness"] = bind(options.propensity_model, observation)
+        return learners
 
     def problem(self, *, substitute: bool) -> EffectProblem:
         options, targeting = self.options, self._targeting(substitute)
@@ -195,26 +199,26 @@ class EffectReader:
             ]
         samples = [self._sample(rows, place) for rows, place in parts]
 
-        strata, components = [], []
+        steps, components = [], []
         for (rows, place), sample in zip(parts, samples, strict=True):
             estimands, described = self._estimands(sample, place)
-            clusters = None if self.clusters is None else self.clusters[rows]
-            strata.append(
-                Stratum(rows, sample, clusters, self._nuisances(rows, sample), targeting, estimands)
-            )
+            known = None if self.known is None else self.known[:, rows]
+            steps.append(Group(rows, sample, self._learners(rows, sample), known, targeting, estimands))
             components += described
         for doubt in self.doubts:
             warn(doubt)
 
-        labels = [stratum.estimands.labels() for stratum in strata]
+        labels = [step.estimands.labels() for step in steps]
         index: pd.Index = pd.Index(labels[0])
         if groups is not None:
             index = pd.MultiIndex.from_arrays([groups.repeat(list(map(len, labels))), np.concatenate(labels)])
-        problem = EffectProblem(strata, groups, self._description(index, components))
-        return (
-            CrossFittedProblem(problem, self.table.rows, self.clusters, self.seed)
-            if options.cross_fit
-            else problem
+        return EffectProblem(
+            steps,
+            self._description(index, components),
+            rows=self.table.rows,
+            clusters=self.clusters,
+            cross_fit=options.cross_fit,
+            seed=self.seed,
         )
 
     def _description(self, index: "pd.Index", components: list[Component]) -> Description:

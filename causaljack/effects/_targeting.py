@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..columns import Codes, Floats, Mask
+from ..crossfit import Predictions
 
 # Predictions, scaled to [0, 1], stay this far from where the logit is infinite. For a rare or very skewed
 # outcome, the margin shrinks to a share of its mean, or it would flatten the whole outcome model.
@@ -30,15 +31,6 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Predictions:
-    """Arrays of arm × row."""
-
-    outcome: Floats
-    propensity: Floats
-    observation: Floats | None  # the probability that the outcome is observed, if any is missing
-
-
-@dataclass(frozen=True)
 class Targeting:
     substitute: bool  # TMLE, as against AIPW
     binary: bool
@@ -54,13 +46,13 @@ class Targeting:
 
     def denominator(self, predictions: Predictions, arm: int, rows: Codes | slice) -> tuple[Floats, Floats]:
         """Split P(arm, observed | W) into the part to be bounded and the part to be left alone."""
-        propensity = predictions.propensity[arm][rows]
+        propensity = predictions["propensity"][arm][rows]
         ones = np.broadcast_to(1.0, len(propensity))
-        observation = ones if predictions.observation is None else predictions.observation[arm][rows]
+        observation = predictions["missingness"][arm][rows] if "missingness" in predictions else ones
         # A population stands for itself however rare it is, and a design's own probabilities are exact.
         if arm == self.population or (self.known_propensity and self.bound is None):
             return observation, propensity
-        return propensity if predictions.observation is None else propensity * observation, ones
+        return propensity if observation is ones else propensity * observation, ones
 
     def inverse_weights(self, predictions: Predictions, arm: int, rows: Codes, bound: float) -> Floats:
         uncertain, exact = self.denominator(predictions, arm, rows)
@@ -70,17 +62,16 @@ class Targeting:
         return (
             weights
             / exact
-            * (1 if self.population is None else predictions.propensity[self.population][rows])
+            * (1 if self.population is None else predictions["propensity"][self.population][rows])
         )
 
     def means(self, sample: Sample, predictions: Predictions, rows: Mask | None) -> Floats:
         return self._solve(sample, predictions, rows, None)
 
-    def influence(self, sample: Sample, predictions: Predictions) -> Floats:
-        """Return each row's share of the error in each arm's mean: its influence value over n."""
-        influence = np.empty(predictions.outcome.shape)
-        self._solve(sample, predictions, None, influence)
-        return influence
+    def influence(self, sample: Sample, predictions: Predictions) -> tuple[Floats, Floats]:
+        """Return the means, and each row's share of the error in each: its influence value over n."""
+        influence = np.empty(predictions["outcome"].shape)
+        return self._solve(sample, predictions, None, influence), influence
 
     def _solve(
         self, sample: Sample, predictions: Predictions, rows: Mask | None, influence: Floats | None
@@ -103,7 +94,7 @@ class Targeting:
         means = np.empty(len(members))
         for arm, (positions, outcome) in enumerate(zip(members, outcomes, strict=True)):
             balance = weights[positions] * self.inverse_weights(predictions, arm, positions, bound)
-            fitted = predictions.outcome[arm]
+            fitted = predictions["outcome"][arm]
             if self.substitute:
                 fitted = ((fitted - low) / span).clip(below, 1 - above)
                 fitted = low + span * _fluctuate(fitted, positions, (outcome - low) / span, balance)

@@ -24,17 +24,19 @@ def tmle_standard_errors(tmle: TMLE, df: pd.DataFrame, draws: int, seed: int) ->
     sees rare combinations of arm and covariates that the sample happens to lack. Each σ² is taken as
     constant within its arm.
     """
-    (stratum,) = tmle._prepare(df, None).strata
-    sample, targeting, predictions = stratum.sample, stratum.targeting, stratum.fit().predictions
+    problem = tmle._prepare(df, None)
+    (group,), (solution,) = problem.steps, problem.solve()
+    sample, targeting = group.sample, group.targeting
+    fitted, propensity = solution.predictions["outcome"], solution.predictions["propensity"]
     rows = len(df)
     counts = np.random.default_rng(seed).multinomial(rows, np.full(rows, 1 / rows), draws).astype(float)
     bound = targeting.lower_bound(rows, 2)
     low, span = sample.outcome.min(), np.ptp(sample.outcome)
-    resampled, variance = [], float(np.var(predictions.outcome[1] - predictions.outcome[0]))
+    resampled, variance = [], float(np.var(fitted[1] - fitted[0]))
     for arm, members in enumerate(sample.members):
-        inverse = 1 / np.maximum(predictions.propensity[arm], bound)
-        variance += np.mean((sample.outcome - predictions.outcome[arm])[members] ** 2) * inverse.mean()
-        odds_against = 1 / ((predictions.outcome[arm] - low) / span).clip(0.0005, 0.9995) - 1
+        inverse = 1 / np.maximum(propensity[arm], bound)
+        variance += np.mean((sample.outcome - fitted[arm])[members] ** 2) * inverse.mean()
+        odds_against = 1 / ((fitted[arm] - low) / span).clip(0.0005, 0.9995) - 1
         weights, factors = counts[:, members] * inverse[members], np.ones((draws, 1))
         wanted = weights @ ((sample.outcome[members] - low) / span)
         for _ in range(4):  # Newton's method, for all resamples at once

@@ -55,11 +55,8 @@ def test_tmle_estimates_and_influence_variances_match_r(case):
         offset = 1 / (1 - estimate["mean_treated"]) - 1 / (1 - estimate["mean_control"])
         odds = on_log_scale["odds_ratio"]
         if tmle.weights:
-            (stratum,) = tmle._prepare(df, None).strata
-            fit = stratum.fit()
-            influence = stratum.estimands.gradient(fit.means)[-1] @ stratum.targeting.influence(
-                stratum.sample, fit.predictions
-            )
+            problem = tmle._prepare(df, None)
+            influence = problem.steps[0].influence(problem.solve()[0].predictions)[-1]
             uncentred = len(df) * influence / estimate["odds_ratio"] + offset * df.weight / df.weight.mean()
             assert odds == pytest.approx(len(df) * np.var(influence / estimate["odds_ratio"], ddof=1))
             odds = uncentred.var() / len(df)

@@ -1,0 +1,60 @@
+"""The effects in one group of rows, or in all: its nuisance models, and the values that they give."""
+
+import numpy as np
+import pandas as pd
+
+from ..columns import Codes, Floats, Mask
+from ..crossfit import Predictions, TwoStep
+from ..learners import Design, Learner, Predictor, StackedFit
+from ._estimands import Estimands
+from ._targeting import Sample, Targeting
+
+
+class Group(TwoStep):
+    """Predicts arm × row arrays: the outcome, the propensity and, if any outcome is missing, missingness."""
+
+    def __init__(
+        self,
+        positions: Codes | slice,
+        sample: Sample,
+        learners: dict[str, Learner],
+        known_propensity: Floats | None,
+        targeting: Targeting,
+        estimands: Estimands,
+    ) -> None:
+        self.positions = positions
+        self.sample = sample
+        self.learners = learners
+        self.known_propensity = known_propensity
+        self.targeting = targeting
+        self.estimands = estimands
+        self.deciding = slice(len(estimands.compared))
+
+    def fit(self, rows: Mask | None) -> dict[str, Predictor]:
+        return {name: learner.fit(rows) for name, learner in self.learners.items()}
+
+    def predict(self, models: dict[str, Predictor], rows: Mask | None) -> Predictions:
+        predictions = {
+            name: _for_each_arm(model, self.learners[name].task.design.take(rows))
+            for name, model in models.items()
+        }
+        if (known := self.known_propensity) is not None:
+            predictions["propensity"] = known if rows is None else known[:, rows]
+        return predictions
+
+    def values(self, predictions: Predictions, rows: Mask | None) -> Floats:
+        return self.estimands.values(self.targeting.means(self.sample, predictions, rows))
+
+    def influence(self, predictions: Predictions) -> Floats:
+        means, influence = self.targeting.influence(self.sample, predictions)
+        return self.estimands.gradient(means) @ influence
+
+    def summarise(self, models: dict[str, Predictor]) -> dict[str, pd.DataFrame]:
+        return {name: model.table() for name, model in models.items() if isinstance(model, StackedFit)}
+
+
+def _for_each_arm(model: Predictor, design: Design) -> Floats:
+    if design.arms is None:  # the propensity, whose classes are the arms
+        return model(design)
+    # The last row is a regression's only one, or the probability of class 1.
+    return np.array([np.atleast_2d(model(design.with_arm(arm)))[-1] for arm in range(len(design.arm_values))])
