@@ -149,7 +149,7 @@ def save_figure(path: Path, draw: Callable[["Figure"], None]) -> None:
     from matplotlib.figure import Figure
     from matplotlib.rcsetup import cycler
 
-    from ..inference._plots import COLOURS
+    from ..display.plots import COLOURS
 
     with rc_context({"text.usetex": False, "axes.prop_cycle": cycler(color=COLOURS)}):
         figure, content = Figure(layout="constrained"), io.BytesIO()

@@ -1,11 +1,12 @@
 """The V-fold jackknife for any estimator. Nothing here knows a particular one."""
 
+from ..display import Chart, readable
 from ._critical import max_statistics, standardised_factor
-from ._description import Chart, Component, Description
-from ._display import as_text, heading, readable
+from ._description import Component, Description
 from ._jackknife import jackknife
 from ._partitions import Partition, count_units, random_partition, read_clusters
 from ._protocol import DEFAULT_FOLDS, Estimator, Part, Problem, Replicates, Run
+from ._record import as_text, heading
 from ._result import JackknifeResult, load
 from ._runner import Runner, steady_arithmetic
 from ._storage import write_atomically

@@ -1,10 +1,13 @@
 """What an estimator says about its numbers: plain data that travels with a result."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
 import pandas as pd
+
+from ..display import REFERENCE, Chart, Layout
 
 Scale = Literal["identity", "log", "logit"]
 
@@ -20,22 +23,10 @@ class Component:
     flag: str = ""  # why its interval deserves less trust
 
 
-@dataclass(frozen=True)
-class Chart:
-    """How to draw a diagnostic table.
-
-    ``bars`` takes a table with the columns ``left`` and ``right`` and one column of counts a series.
-    ``dots`` draws each row as a label and each column as a series.
-
-    The other kinds belong to the main plot of a curve. ``strip`` is ``bars`` drawn under it.
-    ``counts`` is printed under it and ``outline`` is drawn as faint steps behind it; both have the
-    curve's axis as their index and one column a group.
-    """
-
-    kind: Literal["bars", "dots", "strip", "counts", "outline"]
-    label: str = ""
-    guides: list[float] = field(default_factory=list)  # values to mark on the horizontal axis
-    columns: list[str] | None = None  # those to draw; None is all
+def joined_flags(flags: Iterable[str]) -> str:
+    """The flag of a value made from several. That one of them is a reference is no reason for doubt."""
+    reasons = dict.fromkeys(reason for flag in flags for reason in flag.split("; "))
+    return "; ".join(reason for reason in reasons if reason not in ("", REFERENCE))
 
 
 @dataclass(frozen=True)
@@ -53,3 +44,8 @@ class Description:
     notes: list[str] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # diagnostics: summaries only
     charts: dict[str, Chart] = field(default_factory=dict)  # by the name of the table
+
+    @property
+    def layout(self) -> Layout:
+        margins = [(chart, self.tables[name]) for name, chart in self.charts.items()]
+        return Layout(self.title, self.axis_label, self.value_label, self.shape == "steps", margins)

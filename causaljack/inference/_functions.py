@@ -14,23 +14,23 @@ from ._description import Component, Description
 from ._protocol import Problem
 
 
-def as_numbers(value: Any) -> "pd.Series[float]":
-    """Label a number, array, dict or Series, and check that it holds finite numbers."""
+def labelled(value: Any) -> "pd.Series[Any]":
+    """Return a number, array, dict or Series as a Series."""
+    if isinstance(value, pd.Series):
+        return value
     if isinstance(value, Mapping):
-        series = pd.Series(dict(value))
-    elif isinstance(value, pd.Series):
-        series = value
-    elif value is None or np.ndim(value) > 1:
+        return pd.Series(dict(value))
+    if value is None or np.ndim(value) > 1:
         found = "None" if value is None else f"a {type(value).__name__} of shape {np.shape(value)}"
         raise ValueError(
             f"The function must return a number, a one-dimensional array, a dict or a Series; got {found}."
         )
-    else:
-        series = (
-            pd.Series([np.asarray(value)[()]], index=["estimate"])
-            if np.ndim(value) == 0
-            else pd.Series(value)
-        )
+    return pd.Series([np.asarray(value)[()]], index=["estimate"]) if np.ndim(value) == 0 else pd.Series(value)
+
+
+def as_numbers(value: Any) -> "pd.Series[float]":
+    """Label what a function returned, and check that it holds finite numbers."""
+    series = labelled(value)
     if series.empty:
         raise ValueError("The function returned no values.")
     if series.index.has_duplicates:

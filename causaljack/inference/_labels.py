@@ -2,8 +2,10 @@
 
 import datetime
 import math
+import re
+from contextlib import suppress
 from decimal import Decimal
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -39,7 +41,7 @@ def encode_value(value: Any) -> Any:
             return {"decimal": str(value)}
         case bytes():
             return {"bytes": value.hex()}
-    raise ValueError(f"The label {value!r}, a {type(value).__name__}, cannot be saved. Use text or numbers.")
+    return {"object": value}  # pickle can hold it, and JSON refuses it
 
 
 def decode_value(value: Any) -> Any:
@@ -53,7 +55,7 @@ def decode_value(value: Any) -> Any:
         case {"tuple": parts}:
             return tuple(decode_value(part) for part in parts)
         case {"timestamp": [text, zone]}:
-            return pd.Timestamp(text) if zone is None else pd.Timestamp(text).tz_convert(zone)
+            return pd.Timestamp(text) if zone is None else _in_zone(pd.Timestamp(text), zone)
         case {"date": text}:
             return datetime.date.fromisoformat(text)
         case {"time": text}:
@@ -61,14 +63,29 @@ def decode_value(value: Any) -> Any:
         case {"timedelta": text}:
             return pd.Timedelta(text)
         case {"interval": [left, right, closed]}:
-            return pd.Interval(decode_value(left), decode_value(right), closed)
+            left, right = decode_value(left), decode_value(right)
+            return pd.Interval(
+                left, right.tz_convert(left.tz) if getattr(left, "tz", None) else right, closed
+            )
         case {"period": [ordinal, frequency]}:
             return pd.Period(ordinal=ordinal, freq=frequency)
         case {"decimal": text}:
             return Decimal(text)
         case {"bytes": text}:
             return bytes.fromhex(text)
+        case {"object": label}:
+            return label
     raise ValueError(f"unknown label {value!r}")
+
+
+def _in_zone(moment: pd.Timestamp, zone: str) -> pd.Timestamp:
+    """Restore a time zone from the way it prints. One that has no known name keeps its offset."""
+    name = re.sub(r"^tzfile\('(?:.*zoneinfo/)?(.*)'\)$", r"\1", zone)
+    with suppress(KeyError, ValueError, OSError):
+        named = moment.tz_convert(name)
+        if named.utcoffset() == moment.utcoffset():
+            return named
+    return moment
 
 
 def _encode_column(values: "pd.Index") -> dict[str, Any]:
@@ -89,10 +106,15 @@ def _decode_column(column: dict[str, Any]) -> "pd.Index":
     values = [decode_value(value) for value in column["values"]]
     if dtype == "category":
         dtype = pd.CategoricalDtype(_decode_column(column["categories"]), column["ordered"])
+    elif values and (zoned := re.fullmatch(r"datetime64\[(s|ms|us|ns), .*", dtype)):
+        zones = [value.tz for value in values if value is not pd.NaT]  # the labels know better than the name
+        dtype = (
+            pd.DatetimeTZDtype(cast(Any, zoned[1]), zones[0]) if len(set(map(str, zones))) == 1 else object
+        )
     name = decode_value(column["name"])
     try:
         index: pd.Index = pd.Index(values, dtype=dtype, name=name, tupleize_cols=False)
-    except ImportError:  # an Arrow type, on a machine without pyarrow
+    except (ImportError, KeyError, TypeError, ValueError):  # a type that its name does not bring back
         index = pd.Index(values, name=name, tupleize_cols=False)
     return index
 
@@ -103,6 +125,8 @@ def encode_index(index: "pd.Index") -> dict[str, Any]:
 
 
 def decode_index(index: dict[str, Any]) -> "pd.Index":
+    if "object" in index:
+        return cast("pd.Index", index["object"])
     if "levels" in index:
         return pd.MultiIndex.from_arrays([_decode_column(level) for level in index["levels"]])
     return _decode_column(index)

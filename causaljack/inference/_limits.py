@@ -69,7 +69,7 @@ class Spread:
     def tail_areas(self, null: Floats, dof: int, widen: bool) -> Floats:
         """Return the one-sided p-values for lying above and below `null`, which agree with `limits`."""
         distance = self._centre - self._forward(null)
-        distance = np.where((self._log | self._logit) & (null == 0), np.inf, distance)
+        distance = np.where(np.isfinite(distance), distance, np.nan)  # a null that the scale cannot hold
         slack = np.abs(self.bias) if widen else 0
         se = np.where(self.varies, self.se, np.nan)
         return np.asarray(stdtr(dof, np.array([slack - distance, slack + distance]) / se))

@@ -71,12 +71,40 @@ def _read_labels(frame: pd.DataFrame, source: Any, option: str) -> tuple[Codes, 
     names_column = isinstance(source, str) or not hasattr(source, "__len__")
     if names_column or (isinstance(source, tuple) and source in frame):
         return Table(frame, {option: source}).levels(source)
+    if isinstance(source, pd.Series):
+        source = _in_row_order(frame, source, option)
     if np.ndim(source) != 1 or len(source) != len(frame):
         raise ValueError(
             f"{option} needs a column name or one label for each of the {len(frame)} rows; "
             f"got labels of shape {np.shape(source)}."
         )
     return Table(pd.Series(source).to_frame("labels"), {option: "labels"}).levels("labels")
+
+
+def _in_row_order(frame: pd.DataFrame, labels: "pd.Series[Any]", option: str) -> "pd.Series[Any]":
+    """Match a Series to the rows by its index. A column of the same name settles any doubt."""
+    remedy = "Pass the name of a column, or add .to_numpy() if the labels are in the order of the rows."
+    rows, own = frame.index, labels.index
+    alignable = own.is_unique and own.nlevels == rows.nlevels and rows.isin(own).all()
+    aligned = labels if own.equals(rows) else labels.reindex(rows) if alignable else None
+    if sum(name == labels.name for name in frame.columns) == 1:
+        column = frame[labels.name].astype(object).reset_index(drop=True)
+        for candidate in (aligned, labels):
+            if candidate is not None and column.equals(candidate.astype(object).reset_index(drop=True)):
+                return candidate
+        if column.value_counts().to_dict() == labels.value_counts().to_dict():
+            raise ValueError(
+                f"{option} has the values of column {labels.name!r} in another order, and its index does "
+                f"not match them to the rows. {remedy}"
+            )
+    # The index 0, 1, 2… may be all that is left of another, and is what Polars and Arrow tables get.
+    bare_rows, bare_labels = (index.equals(pd.RangeIndex(len(index))) for index in (rows, own))
+    if aligned is not None and (aligned is labels or not bare_rows):
+        return aligned
+    if aligned is None and len(labels) == len(frame) and (bare_rows or bare_labels):
+        warn(f"The index of {option} is not that of the data, so it is read by position. {remedy}")
+        return labels
+    raise ValueError(f"The index of {option} does not match its labels to the rows of the data. {remedy}")
 
 
 def warn_if_uneven(partitions: list[Partition]) -> None:

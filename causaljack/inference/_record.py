@@ -1,16 +1,13 @@
-"""Everything that a result stores, and the ways to make a new record from it without refitting."""
+"""Everything that a result stores. Pickles of release 0.1.0 name this module and those of its fields."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..columns import Floats, listed, nearest, warn
-from ._description import Component, Description
-from ._functions import aligned, as_numbers, plain_description
+from .. import display
+from ..columns import Floats
+from ._description import Description
 from ._protocol import Replicates
 
 
@@ -33,127 +30,27 @@ class Record:
         """Under reuse, the estimate and its leave-fold-out values come from different estimators."""
         return self.method == "refit"
 
-
-def _derive(record: Record, description: Description, transform: Callable[[Floats], Floats]) -> Record:
-    """Apply `transform`, which acts on the last axis, to every stored value of every fit."""
-    fits = [
-        Replicates(transform(fit.estimate), transform(fit.centres), transform(fit.leave_out))
-        for fit in record.fits
-    ]
-    return replace(record, description=description, fits=fits, analytic_se=None)
-
-
-def mapped(record: Record, function: Callable[["pd.Series[float]"], Any]) -> Record:
-    old = record.description
-    index = as_numbers(function(pd.Series(record.fits[0].estimate, index=old.index, copy=True))).index
-
-    def on_values(values: Floats) -> Floats:
-        return aligned(function(pd.Series(values, index=old.index, copy=True)), index)
-
-    new = plain_description(index, f"A function of: {old.title}")
-    new = replace(new, bias_corrected=old.bias_corrected, construction=old.construction, notes=old.notes)
-    if old.shape != "points" and index.names[-1] == old.index.names[-1]:
-        # Still a curve on the same axis: a warning about a point stays with it.
-        flags = pd.Series([c.flag for c in old.components], index=old.index)
-        flags = flags if index.nlevels == old.index.nlevels else flags.groupby(level=-1).max()
-        keys = index if index.nlevels == old.index.nlevels else index.get_level_values(-1)
-        components = [Component(flag=flags.get(key, "")) for key in keys]
-        new = replace(new, components=components, shape=old.shape, axis_label=old.axis_label)
-    return _derive(record, new, lambda values: np.apply_along_axis(on_values, -1, values))
-
-
-def selected(record: Record, labels: list[Any], level: Any) -> Record:
-    old = record.description
-    positions = np.concatenate([_positions(old.index, label, level) for label in labels])
-    index = old.index[positions]
-    if index.has_duplicates:
-        raise ValueError(f"A label is selected twice in {listed(labels)}.")
-    new = replace(old, index=index, components=[old.components[position] for position in positions])
-    on_axis = old.index.get_level_values(level).equals(old.index.get_level_values(-1))
-    if index.nlevels > 1 and len(labels) == 1:
-        part = f"{old.index.get_level_values(level).name or 'label'} = {labels[0]}"
-        new = replace(new, index=index.droplevel(level), title=f"{old.title}; {part}")
-        if on_axis:
-            new = replace(new, shape="points")
-    if not on_axis:
-        new = _keep_groups(new, labels)
-    kept = _derive(record, new, lambda values: values[..., positions])
-    return kept if record.analytic_se is None else replace(kept, analytic_se=record.analytic_se[positions])
-
-
-def contrasted(record: Record, a: Any, b: Any) -> Record:
-    old = record.description
-    first, second = _positions(old.index, a, 0), _positions(old.index, b, 0)
-    if np.array_equal(first, second):
-        raise ValueError(f"A contrast needs two different labels; got {a!r} twice.")
-    name = "" if old.index.names[0] is None else f"{old.index.names[0]} "
-    title = f"{old.title}; {name}{a} minus {b}"
-    if old.index.nlevels == 1:
-        new = replace(old, index=pd.Index([f"{a} - {b}"]), title=title, shape="points")
-        return _difference(record, new, first, second)
-    index, other = old.index[first].droplevel(0), old.index[second].droplevel(0)
-    partners = other.get_indexer(index)
-    if (partners < 0).all():
-        raise ValueError(f"{a!r} and {b!r} have no label in common, so they cannot be contrasted.")
-    if set(index) != set(other):
-        unmatched = listed(index.symmetric_difference(other, sort=False))
-        warn(f"Only one of {a!r} and {b!r} has {unmatched}, which the contrast leaves out.")
-    shared = partners >= 0
-    new = _keep_groups(replace(old, index=index[shared], title=title), [a, b])
-    return _difference(record, new, first[shared], second[partners[shared]])
-
-
-def relative(record: Record, reference: Any) -> Record:
-    old = record.description
-    bases = _positions(old.index, reference, -1)
-    partners = np.repeat(bases[0], len(old.index))
-    if isinstance(old.index, pd.MultiIndex):
-        groups = old.index.droplevel(-1)
-        found = groups[bases].get_indexer(groups)
-        if (found < 0).any():
-            raise ValueError(f"{listed(groups[found < 0].unique())} has no value at {reference!r}.")
-        partners = bases[found]
-    new = replace(old, title=f"{old.title}; relative to {old.index.names[-1] or 'label'} {reference}")
-    return _difference(record, new, np.arange(len(old.index)), partners)
-
-
-def _difference(record: Record, new: Description, first: Any, second: Any) -> Record:
-    old = record.description.components
-    components = [
-        Component(
-            lowest=old[i].lowest - old[j].highest,
-            highest=old[i].highest - old[j].lowest,
-            null=math.nan if i == j else 0.0,
-            flag="reference" if i == j else old[i].flag or old[j].flag,
+    @property
+    def facts(self) -> display.Facts:
+        description = self.description
+        return display.Facts(
+            title=description.title,
+            rows=self.rows,
+            clusters=self.clusters,
+            folds=len(self.fold_labels),
+            repeats=len(self.fits[0].centres),
+            method=self.method,
+            dof=self.dof,
+            seed=self.seed,
+            construction=description.construction,
+            notes=description.notes,
+            nulls=pd.Series([component.null for component in description.components], description.index),
         )
-        for i, j in zip(first, second, strict=True)
-    ]
-    label = f"Difference in {new.value_label[:1].lower()}{new.value_label[1:]}" if new.value_label else ""
-    charts = {name: chart for name, chart in new.charts.items() if chart.kind != "outline"}
-    new = replace(new, components=components, value_label=label, charts=charts)
-    if any(old[i].scale == "log" for i in first):
-        new = replace(new, notes=[*new.notes, "Ratios are subtracted here. For a ratio of ratios, use map."])
-    return _derive(record, new, lambda values: values[..., first] - values[..., second])
 
 
-def _keep_groups(description: Description, groups: list[Any]) -> Description:
-    """Narrow the tables that are drawn with a curve, one column a group, to these groups."""
-    tables = dict(description.tables)
-    for name, chart in description.charts.items():
-        if chart.kind in ("counts", "outline"):
-            tables[name] = tables[name].loc[:, [column in groups for column in tables[name].columns]]
-    return replace(description, tables=tables)
+def heading(record: Record, level: float) -> list[str]:
+    return display.heading(record.facts, level)
 
 
-def _positions(index: "pd.Index", label: Any, level: Any) -> Any:
-    values = index.get_level_values(level if index.nlevels > 1 else 0)
-    if values.dtype.kind == "f" and isinstance(label, int | float | np.number):
-        distance = np.abs(values.to_numpy() - label)
-        found = (distance == distance.min()) & (distance <= 1e-9 * np.abs(values).max())
-        hint = f"The nearest is {float(values[distance.argmin()])!r}; set the grid to get other values."
-    else:
-        found = np.array([value == label for value in values])
-        hint = nearest(label, values.unique(), "labels")
-    if not found.any():
-        raise ValueError(f"The result has no {values.name or 'label'} {label!r}. {hint}")
-    return np.flatnonzero(found)
+def as_text(record: Record, table: pd.DataFrame, level: float, most_rows: int | None) -> str:
+    return display.as_text(record.facts, table, level, most_rows)

@@ -3,21 +3,26 @@
 import os
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
+from .. import display
 from ..columns import Floats, check_choice, check_count, check_fraction, listed, nearest, warn
-from . import _display, _storage
+from . import _storage
 from ._critical import pointwise_value, simultaneous_value, standardised_factor
+from ._derived import contrasted, mapped, relative, selected
+from ._description import Scale
 from ._limits import Spread, outside_domain
-from ._record import Record, contrasted, mapped, relative, selected
+from ._record import Record
 from ._runner import steady_arithmetic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SCALES = [None, "identity", "log", "logit"]
 _NO_BIAS = (
     "The bias estimate is unavailable when cross-fitted models are reused. "
     "Run jackknife with method='refit' to get it."
@@ -38,7 +43,7 @@ class JackknifeResult:
         self._index = record.description.index
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return JackknifeResult, (self._record,)
+        return load, (_storage.pickled(self._record),)
 
     @cached_property
     def _plain(self) -> Spread:
@@ -158,7 +163,7 @@ class JackknifeResult:
         return tables
 
     def _scales(self, scale: str | None) -> Sequence[str]:
-        check_choice("scale", scale, [None, "identity", "log", "logit"])
+        check_choice("scale", scale, _SCALES)
         if scale is None:
             return [component.scale for component in self._record.description.components]
         scales = [scale] * len(self._index)
@@ -228,7 +233,8 @@ class JackknifeResult:
         """Return each estimate with its SE, pointwise interval, p-value, ρ and any reason for doubt.
 
         The p-value tests 0, or 1 for a ratio, and agrees with the interval. It is NaN where no test
-        makes sense, as on a survival curve. ``flag`` is empty where nothing is amiss.
+        makes sense, as on a survival curve or for 0 on the log scale.
+        ``flag`` is empty where nothing is amiss.
         """
         table = self.interval(level, scale=scale, bias_corrected=bias_corrected)
         table.insert(1, "se", self._plain.se)
@@ -239,18 +245,26 @@ class JackknifeResult:
         table["p_value"] = np.minimum(2 * tails.min(axis=0), 1)
         table["bias_ratio"] = ratios = self._bias_ratio()
         table["flag"] = [
-            _display.flag(component.flag, varies, ratio)
+            display.flag(component.flag, varies, ratio)
             for component, varies, ratio in zip(components, self._plain.varies, ratios, strict=True)
         ]
         return table
 
-    def map(self, f: Callable[["pd.Series[float]"], Any]) -> "JackknifeResult":
+    def map(
+        self, f: Callable[["pd.Series[float]"], Any], *, scale: str | None = None, null: float | None = None
+    ) -> "JackknifeResult":
         """Return the result for a smooth function of the estimate, without refitting.
 
         `f` takes a Series like `estimate` and returns a number, array, dict or Series. The new result
-        recommends the identity scale and tests 0.
+        recommends `scale`, or else the identity. Its p-values test `null`. Without that, a value has one
+        only if no effect plainly makes it 0, as for a difference, or 1, as for ``exp`` of a coefficient.
         """
-        return JackknifeResult(mapped(self._record, f))
+        check_choice("scale", scale, _SCALES)
+        if null is not None and not isinstance(null, Real):
+            raise ValueError(f"null must be a number, such as 1 for a ratio; got {null!r}.")
+        result = JackknifeResult(mapped(self._record, f, cast(Scale, scale or "identity"), null))
+        result._scales(scale)
+        return result
 
     def contrast(self, a: Any, b: Any) -> "JackknifeResult":
         """Return the result for `a` minus `b`, two labels of the first index level."""
@@ -288,7 +302,7 @@ class JackknifeResult:
         `kind` is ``"estimate"`` (a forest plot, or curves with their band), ``"spectrum"`` (the
         eigenvalues of `corr`), or a diagnostic that has a plot, such as ``"overlap"`` or ``"balance"``.
         """
-        from . import _plots
+        from ..display import plots
 
         description = self._record.description
         drawable = [name for name, chart in description.charts.items() if chart.kind in ("bars", "dots")]
@@ -299,23 +313,27 @@ class JackknifeResult:
                     f"The {kind} plot has no intervals: leave out level, scale and bias_corrected."
                 )
             if kind == "spectrum":
-                return _plots.spectrum(ax, self._eigenvalues, self.effective_rank)
-            return _plots.diagnostic(ax, description.tables[kind], description.charts[kind])
+                return plots.spectrum(ax, self._eigenvalues, self.effective_rank)
+            return plots.diagnostic(ax, description.tables[kind], description.charts[kind])
         summary = self.summary(level, scale=scale, bias_corrected=bias_corrected)
+        summary["null"] = np.where(
+            summary["p_value"].notna(), [c.null for c in description.components], np.nan
+        )
+        summary["log"] = ["log" in (scale, c.scale) for c in description.components]
         if description.shape == "points":
-            return _plots.forest(ax, summary, description, level)
+            return plots.forest(ax, summary, description.layout, level)
         band = self.band(level, scale=scale, bias_corrected=bias_corrected)
-        return _plots.curves(ax, summary, band, description, level)
+        return plots.curves(ax, summary, band, description.layout, level)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as versioned JSON, atomically. `load` reads it back."""
         _storage.write(self._record, path)
 
     def __repr__(self) -> str:
-        return _display.as_text(self._record, self.summary(), 0.95)
+        return display.as_text(self._record.facts, self.summary(), 0.95)
 
     def _repr_html_(self) -> str:
-        return _display.as_html(self._record, self.summary(), 0.95)
+        return display.as_html(self._record.facts, self.summary(), 0.95)
 
 
 def _factor(spread: Spread) -> Floats:
@@ -335,4 +353,7 @@ def load(path: str | os.PathLike[str]) -> JackknifeResult:
     JackknifeResult
         With the same intervals, bands, diagnostics and plots as the saved one.
     """
-    return JackknifeResult(_storage.read(path))
+    return JackknifeResult(_storage.restore(path) if isinstance(path, dict) else _storage.read(path))
+
+
+load.__module__ = "causaljack"  # a pickled result names only this, so that it outlives any move

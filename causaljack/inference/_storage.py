@@ -12,7 +12,8 @@ import numpy as np
 
 from .. import __version__
 from ..columns import Floats
-from ._description import Chart, Component, Description
+from ..display import Chart
+from ._description import Component, Description
 from ._labels import decode_index, decode_table, decode_value, encode_index, encode_table, encode_value
 from ._protocol import Replicates
 from ._record import Record
@@ -36,7 +37,8 @@ _FIT_FIELDS = ("estimate", "centres", "leave_out")
 
 
 def write(record: Record, path: str | os.PathLike[str]) -> None:
-    body = _encode(record)
+    body = json.loads(json.dumps(_encode(record), default=_refuse_label))
+    _decode(body)  # what cannot be loaded must not be saved
     document = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -45,6 +47,33 @@ def write(record: Record, path: str | os.PathLike[str]) -> None:
         "result": body,
     }
     write_atomically(path, (json.dumps(document, allow_nan=False) + "\n").encode())
+
+
+def _refuse_label(label: Any) -> None:
+    raise ValueError(
+        f"The label {label!r}, a {type(label).__name__}, cannot be saved. Use text or numbers, or pickle."
+    )
+
+
+def pickled(record: Record) -> dict[str, Any]:
+    """Return the saved form, in which labels that JSON would change stay as they are."""
+    body, index = _encode(record), record.description.index
+    if not decode_index(body["index"]).to_frame().equals(index.to_frame()):
+        body["index"] = {"object": index}
+    return {"version": _VERSION, "result": body}
+
+
+def restore(document: dict[str, Any]) -> Record:
+    _refuse_newer(document["version"], "The pickled result")
+    return _decode(document["result"])
+
+
+def _refuse_newer(version: Any, name: object) -> None:
+    if isinstance(version, int) and version > _VERSION:
+        raise ValueError(
+            f"{name} has format version {version}, newer than the version {_VERSION} that this "
+            "release reads. Upgrade causaljack to open it."
+        )
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
@@ -77,11 +106,7 @@ def read(path: str | os.PathLike[str]) -> Record:
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise ValueError(f"{path} is not a saved causaljack result. Those are written by save() or --save.")
     version = document.get("version")
-    if isinstance(version, int) and version > _VERSION:
-        raise ValueError(
-            f"{path} has format version {version}, newer than the version {_VERSION} that this "
-            "release reads. Upgrade causaljack to open it."
-        )
+    _refuse_newer(version, path)
     remedy = "Restore it from a copy, or run the analysis again."
     if version != _VERSION or document.get("checksum") != _checksum(document.get("result")):
         raise ValueError(f"{path} is damaged: its contents have changed since it was saved. {remedy}")

@@ -96,12 +96,12 @@ def test_other_return_values_are_refused(value, message):
         cj.jackknife(lambda d: value, study())
 
 
-def test_given_folds_are_in_sorted_label_order_and_work_by_position():
+def test_given_folds_are_in_sorted_label_order():
     df = study(30).set_axis(range(30, 0, -1))
-    labels = pd.Series(["c", "a", "b"] * 10)
+    labels = np.array(["c", "a", "b"] * 10)
     result = cj.jackknife(mean, df, folds=labels)
     assert list(result.leave_out.index) == ["a", "b", "c"]
-    assert result.leave_out.loc["a"].item() == pytest.approx(df.x[labels.to_numpy() != "a"].mean())
+    assert result.leave_out.loc["a"].item() == pytest.approx(df.x[labels != "a"].mean())
 
 
 def test_folds_are_random_so_sorted_rows_are_harmless():

@@ -4,16 +4,20 @@ import datetime
 import json
 import os
 import pickle
+import pickletools
 from decimal import Decimal
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil import tz
 from helpers import DATA, curve, dose_curve, effect, study
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_index_equal
 
 import causaljack as cj
+from causaljack.inference._labels import decode_value
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*extreme propensity")
 
@@ -54,8 +58,10 @@ def test_a_loaded_result_is_identical(make, tmp_path):
 
 
 @pytest.mark.parametrize("name", RESULTS)
-def test_files_of_format_version_1_still_open(name):
-    result = cj.load(DATA / "saved" / "v1" / f"{name}.json")
+@pytest.mark.parametrize("kind", ["json", "pickle"])
+def test_files_of_format_version_1_still_open(name, kind):
+    path = DATA / "saved" / "v1" / f"{name}.{kind}"
+    result = cj.load(path) if kind == "json" else pickle.loads(path.read_bytes())
     expected = json.loads((DATA / "saved" / "v1" / f"{name}.expected.json").read_text(encoding="utf-8"))
     assert list(map(str, result.estimate.index)) == expected["labels"]
     assert_allclose(result.interval(), expected["interval"], rtol=1e-9)
@@ -91,6 +97,53 @@ def test_every_kind_of_index_survives(index, tmp_path):
     result = cj.jackknife(lambda d: pd.Series([d.x.mean(), d.y.mean()], index), study(40))
     result.save(tmp_path / "result.json")
     assert_index_equal(cj.load(tmp_path / "result.json").estimate.index, index, exact="equiv")
+
+
+class Summer(datetime.tzinfo):
+    def utcoffset(self, moment):
+        return datetime.timedelta(hours=2)
+
+    def dst(self, moment):
+        return datetime.timedelta(0)
+
+
+ZONES = [
+    tz.tzutc(),
+    ZoneInfo("America/New_York"),
+    tz.tzoffset("IST", 19800),
+    tz.tzlocal(),
+    datetime.timezone(datetime.timedelta(hours=-3), "CET"),
+    Summer(),
+]
+
+
+@pytest.mark.parametrize("zone", ZONES, ids=lambda zone: type(zone).__name__)
+@pytest.mark.parametrize("wrap", [pd.Index, pd.CategoricalIndex, lambda t: pd.MultiIndex.from_arrays([t, t])])
+def test_labels_in_any_time_zone_keep_their_instant_and_their_clock(zone, wrap, tmp_path):
+    moments = pd.DatetimeIndex([datetime.datetime(2020, month, 1, tzinfo=zone) for month in (1, 7)])
+    result = cj.jackknife(lambda d: pd.Series([d.x.mean(), d.y.mean()], wrap(moments)), study(40))
+    result.save(tmp_path / "result.json")
+    for loaded in (cj.load(tmp_path / "result.json"), pickle.loads(pickle.dumps(result))):
+        found = loaded.estimate.index.get_level_values(0)
+        assert [moment.isoformat() for moment in found] == [moment.isoformat() for moment in moments]
+
+
+def test_a_zone_that_dateutil_read_from_a_file_loads_by_its_name():
+    label = {"timestamp": ["2020-07-01T00:00:00+02:00", "tzfile('/usr/share/zoneinfo/Europe/Paris')"]}
+    assert str(decode_value(label).tz) == "Europe/Paris"
+
+
+def test_a_pickle_names_only_the_public_loader():
+    steps = pickletools.genops(pickle.dumps(RESULTS["survival"](), protocol=3))
+    assert [name for step, name, _ in steps if step.name == "GLOBAL"] == ["causaljack load"]
+
+
+def test_labels_that_json_cannot_hold_are_refused_by_save_but_pickle(tmp_path):
+    result = cj.jackknife(lambda d: {frozenset("xy"): d.x.mean(), 2j: d.y.mean()}, study(40))
+    assert_frame_equal(pickle.loads(pickle.dumps(result)).summary(), result.summary())
+    with pytest.raises(ValueError, match="frozenset, cannot be saved"):
+        result.save(tmp_path / "result.json")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("estimator", [effect(), curve(), dose_curve()])

@@ -3,12 +3,13 @@
 import html
 import math
 import textwrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ._record import Record
+from ..columns import listed
 
+REFERENCE = "reference"
 NO_SPREAD = "no spread"
 HIGH_BIAS = "bias >= SE"
 
@@ -25,9 +26,25 @@ _METHODS = {
 }
 
 
+class Facts(NamedTuple):
+    """What is said above and below a result's table."""
+
+    title: str
+    rows: int
+    clusters: int | None
+    folds: int
+    repeats: int
+    method: str
+    dof: int
+    seed: int
+    construction: str
+    notes: list[str]
+    nulls: "pd.Series[float]"  # what each p-value tests
+
+
 def flag(own: str, varies: bool, bias_ratio: float) -> str:
     """Join the estimator's own doubt about a component to the jackknife's."""
-    if own == "reference":
+    if own == REFERENCE:
         return own
     return "; ".join(filter(None, [own, NO_SPREAD * (not varies), HIGH_BIAS * bool(bias_ratio >= 1)]))
 
@@ -36,23 +53,30 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
-def heading(record: Record, level: float) -> list[str]:
+def heading(facts: Facts, level: float) -> list[str]:
     """Return the lines that say what was estimated, and how."""
-    repeats = len(record.fits[0].centres)
-    rows = f"{record.rows:,} rows" + (f" in {record.clusters:,} clusters" if record.clusters else "")
-    folds = f"{len(record.fold_labels)} folds" + (f", {repeats} repeats" if repeats > 1 else "")
+    rows = f"{facts.rows:,} rows" + (f" in {facts.clusters:,} clusters" if facts.clusters else "")
+    folds = f"{facts.folds} folds" + (f", {facts.repeats} repeats" if facts.repeats > 1 else "")
     return [
-        record.description.title,
-        f"{rows}; {folds}; method {record.method} ({_METHODS[record.method]})",
-        f"Level {percent(level)}; {record.dof} degrees of freedom; seed {record.seed}",
+        facts.title,
+        f"{rows}; {folds}; method {facts.method} ({_METHODS[facts.method]})",
+        f"Level {percent(level)}; {facts.dof} degrees of freedom; seed {facts.seed}",
     ]
 
 
-def footnotes(record: Record, table: pd.DataFrame) -> list[str]:
-    notes = list(record.description.notes)
-    if record.description.construction:
-        notes.append(f"Default limits: {record.description.construction}.")
-    if not record.has_bias:
+def _tested(nulls: "pd.Series[float]") -> str:
+    usual, *others = nulls.value_counts(sort=False).index
+    exceptions = "".join(f"; {null:g} for {listed(nulls.index[nulls == null], 4)}" for null in others)
+    return f"p_value tests {usual:g}{exceptions}."
+
+
+def footnotes(facts: Facts, table: pd.DataFrame) -> list[str]:
+    notes = list(facts.notes)
+    if (tested := table["p_value"].notna().to_numpy()).any():
+        notes.append(_tested(facts.nulls[tested]))
+    if facts.construction:
+        notes.append(f"Default limits: {facts.construction}.")
+    if facts.method != "refit":
         notes.append("The bias estimate is unavailable under reuse; method 'refit' gives it.")
     if "band_lower" in table:
         notes.append(
@@ -84,17 +108,17 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     return text.loc[:, (text != "").any()]
 
 
-def as_text(record: Record, table: pd.DataFrame, level: float, most_rows: int | None = _MOST_ROWS) -> str:
+def as_text(facts: Facts, table: pd.DataFrame, level: float, most_rows: int | None = _MOST_ROWS) -> str:
     body = readable(table).to_string(max_rows=most_rows, min_rows=most_rows and most_rows // 2)
-    notes = [textwrap.fill(note, 100, subsequent_indent="  ") for note in footnotes(record, table)]
-    parts = [heading(record, level), [line.rstrip() for line in body.splitlines()], notes]
+    notes = [textwrap.fill(note, 100, subsequent_indent="  ") for note in footnotes(facts, table)]
+    parts = [heading(facts, level), [line.rstrip() for line in body.splitlines()], notes]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
-def as_html(record: Record, table: pd.DataFrame, level: float) -> str:
-    title, *details = map(html.escape, heading(record, level))
+def as_html(facts: Facts, table: pd.DataFrame, level: float) -> str:
+    title, *details = map(html.escape, heading(facts, level))
     body = readable(table).to_html(max_rows=_MOST_ROWS, border=0)
-    notes = "<br>".join(map(html.escape, footnotes(record, table)))
+    notes = "<br>".join(map(html.escape, footnotes(facts, table)))
     # These classes stop a notebook from typesetting the dollar signs in a label.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b><br>{"<br>".join(details)}</p>'

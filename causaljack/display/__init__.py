@@ -1,0 +1,6 @@
+"""Text and figures, made from plain tables. Figures are in `plots`, which alone loads Matplotlib."""
+
+from ._layout import Chart, Layout
+from ._text import REFERENCE, Facts, as_html, as_text, flag, heading, readable
+
+__all__ = ["REFERENCE", "Chart", "Facts", "Layout", "as_html", "as_text", "flag", "heading", "readable"]
