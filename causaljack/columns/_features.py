@@ -146,7 +146,7 @@ def _covariate(table: Table, name: Hashable, missing: str | None) -> tuple["pd.S
             "Leave it out, merge its levels, or convert it to numbers if it is a measurement."
         )
     if gaps.any() and _MISSING not in labels:
-        labels.append(_MISSING)
+        labels = [*map(str, labels), _MISSING]  # encoders refuse a mixture of numbers and words
     codes = np.full(len(gaps), labels.index(_MISSING) if gaps.any() else 0)
     codes[~gaps] = found
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(labels))), int(gaps.sum())

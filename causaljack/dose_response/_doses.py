@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
-from ..columns import Floats, listed, warn
+from ..columns import Floats, Mask, Table, listed, warn
 
 _GRID_SIZE = 20
 _MASS = 0.05  # A dose that this share of the rows have exactly is always on the default grid.
@@ -21,7 +22,16 @@ def _bulk(observed: Floats) -> tuple[float, float]:
     return low, high
 
 
-def default_grid(observed: Floats) -> Floats:
+def default_grid(observed: Floats) -> tuple[Floats, list[str]]:
+    """The doses that the data can speak for, unless that leaves no curve; and a note of any left out."""
+    grid = _spread(observed)
+    thin = _thin(grid, observed)[0]
+    if not thin.any() or (~thin).sum() < 2:
+        return grid, []
+    return grid[~thin], [f"Too few rows lie near {_some(grid[thin])}, so the default doses leave these out."]
+
+
+def _spread(observed: Floats) -> Floats:
     """Observed doses, spread evenly over the bulk of the data. So none falls in a gap."""
     distinct, counts = np.unique(observed, return_counts=True)
     if len(distinct) <= _GRID_SIZE:
@@ -34,11 +44,21 @@ def default_grid(observed: Floats) -> Floats:
     return np.union1d(distinct[np.searchsorted((distinct[1:] + distinct[:-1]) / 2, targets)], masses)
 
 
-def given_grid(doses: Any) -> Floats:
+def given_grid(doses: Any, unit: str | None, title: str) -> Floats:
+    """Read the user's doses. Timedeltas become days, as they do in the column, whose `unit` says so."""
     try:
-        grid = np.asarray(doses, dtype=float)
+        values = np.asarray(doses)
+        kind = infer_dtype(values.ravel())
+        if kind.startswith("timedelta"):
+            # Each as it was given: NumPy would take a number among timedeltas as one of them.
+            spans = pd.Series(list(doses) if isinstance(doses, list | tuple) else values)
+            grid, found = Table(spans.to_frame("doses"), {"the option": "doses"}).durations("doses")
+        else:
+            grid, found = np.empty(0) if kind.startswith("date") else np.asarray(doses, dtype=float), None
     except (TypeError, ValueError):
-        grid = np.empty(0)
+        grid, found = np.empty(0), None
+    if found and not unit:
+        raise ValueError(f"{title} has numbers, but doses has timedeltas. Give numbers.")
     if grid.ndim != 1 or len(grid) == 0 or not np.isfinite(grid).all():
         raise ValueError(f"doses must be a list of finite numbers, such as [0, 5, 10]; got {doses!r}.")
     distinct, counts = np.unique(grid, return_counts=True)
@@ -47,18 +67,25 @@ def given_grid(doses: Any) -> Floats:
     return grid
 
 
-def support_flags(grid: Floats, observed: Floats, title: str) -> list[str]:
-    """Say, and warn, which doses the data cannot speak for."""
+def _thin(grid: Floats, observed: Floats) -> tuple[Mask, float]:
+    """The doses with few rows within a reach, and that reach."""
     ordered = np.sort(observed)
     low, high = _bulk(observed)
     reach = (high - low) / 10
     nearby = np.searchsorted(ordered, grid + reach, "right") - np.searchsorted(ordered, grid - reach)
-    rounding = 1e-9 * (ordered[-1] - ordered[0])
-    outside = (grid < ordered[0] - rounding) | (grid > ordered[-1] + rounding)
-    thin = ~outside & (nearby < _FEW_ROWS)
+    return nearby < _FEW_ROWS, reach
+
+
+def support_flags(grid: Floats, observed: Floats, title: str) -> list[str]:
+    """Say, and warn, which doses the data cannot speak for."""
+    least, most = observed.min(), observed.max()
+    rounding = 1e-9 * (most - least)
+    outside = (grid < least - rounding) | (grid > most + rounding)
+    thin, reach = _thin(grid, observed)
+    thin &= ~outside
     if outside.any():
         warn(
-            f"{title} runs from {ordered[0]:.4g} to {ordered[-1]:.4g}, so the curve is extrapolated at "
+            f"{title} runs from {least:.4g} to {most:.4g}, so the curve is extrapolated at "
             f"{_some(grid[outside])}, where its band cannot be trusted. Keep doses inside that range."
         )
     if thin.any():

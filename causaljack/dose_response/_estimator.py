@@ -40,7 +40,7 @@ class HALDoseResponse(Estimator):
         Numeric. If it is coded 0/1, the model is logistic and the curve is a risk.
     covariates : list of column names
         The confounders, of any type. The list may be empty.
-    doses : list of float, optional
+    doses : list of numbers or timedeltas, optional
         The grid. By default, about 20 observed doses from the 5th to the 95th percentile.
     smoothness : "adaptive", 0, 1 or 2, default "adaptive"
         A number gives one HAL of steps, hinges or squared hinges; 1 is the paper's. ``"adaptive"``
@@ -56,6 +56,9 @@ class HALDoseResponse(Estimator):
         Measure each column in standard deviations, so that its units do not matter.
     retune : bool, default False
         Choose the penalty again without each jackknife fold. The knots are always chosen once.
+    missing_covariates : {"raise", "indicator"}, default "raise"
+        ``"indicator"`` adjusts for which values are missing. It assumes that a value confounds only
+        where it was recorded.
     weights : column name, optional
         Sampling weights.
     random_state : int or None, default 0
@@ -75,6 +78,7 @@ class HALDoseResponse(Estimator):
         max_degree: int = 2,
         standardize: bool = True,
         retune: bool = False,
+        missing_covariates: str = "raise",
         weights: Hashable | None = None,
         random_state: int | None = 0,
     ) -> None:
@@ -88,6 +92,7 @@ class HALDoseResponse(Estimator):
         self.max_degree = max_degree
         self.standardize = standardize
         self.retune = retune
+        self.missing_covariates = missing_covariates
         self.weights = weights
         self.random_state = random_state
 
@@ -129,7 +134,7 @@ class HALDoseResponse(Estimator):
         }
         table = Table(frame, roles)
         (dose, unit), outcome = table.durations(self.dose), table.numbers(self.outcome)
-        features = read_features(table, covariates)
+        features = read_features(table, covariates, self.missing_covariates)
         weights = table.weights(self.weights)
         weights = np.ones(table.rows) if weights is None else weights
 
@@ -143,7 +148,10 @@ class HALDoseResponse(Estimator):
         refuse_determined_dose(x, table.title(self.dose))
         warn_of_outliers(x, [table.title(name) for name in (self.dose, *features.sources)])
         binary = table.is_binary(self.outcome, outcome)
-        grid = default_grid(x[:, DOSE]) if self.doses is None else given_grid(self.doses)
+        if self.doses is None:
+            grid, notes = default_grid(x[:, DOSE])
+        else:
+            grid, notes = given_grid(self.doses, unit, table.title(self.dose)), []
         flags = support_flags(grid, x[:, DOSE], table.title(self.dose))
         if binary and has_few_events(outcome, table.title(self.outcome)):
             flags = [flag or "few events" for flag in flags]
@@ -167,7 +175,7 @@ class HALDoseResponse(Estimator):
             value_label=f"{'Risk of' if binary else 'Mean'} {self.outcome}",
             bias_corrected=adaptive,
             construction=ENVELOPE if adaptive else "",
-            notes=features.notes(),
+            notes=features.notes() + notes,
             tables={"fits": curves.table(), "doses": histogram(x[:, DOSE], grid)},
             charts={"doses": Chart("strip", "Rows")},
         )

@@ -9,6 +9,7 @@ from ._protocol import DEFAULT_FOLDS, Estimator, Part, Problem, Replicates, Run
 from ._record import as_text, heading
 from ._result import JackknifeResult, load
 from ._runner import Runner, steady_arithmetic
+from ._shared_state import caught_warnings
 from ._storage import write_atomically
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "Run",
     "Runner",
     "as_text",
+    "caught_warnings",
     "count_units",
     "heading",
     "jackknife",

@@ -31,14 +31,32 @@ class Coding:
     def has_categories(self) -> bool:
         return any(levels is not None for levels in self.levels.values())
 
-    def names(self) -> list[str]:
+    def columns(self) -> list[tuple[Hashable, str]]:
+        """The user's column behind each column of numbers, and its name."""
         return [
-            label
+            (name, label)
             for name, levels in self.levels.items()
             for label in ([str(name)] if levels is None else [f"{name}={level}" for level in _coded(levels)])
         ]
 
-    def apply(self, frame: pd.DataFrame) -> Floats:
+    def names(self) -> list[str]:
+        return [label for _, label in self.columns()]
+
+    def checked(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The columns as floats, and as categoricals with the levels of the fit."""
+        table = Table(frame, {"X": list(self.levels)})
+        return pd.DataFrame(
+            {
+                name: table.durations(name)[0]
+                if levels is None
+                else pd.Categorical.from_codes(pd.Index(levels).get_indexer(frame[name]), pd.Index(levels))
+                for name, levels in self.levels.items()
+            }
+        )
+
+    def apply(self, frame: Any) -> Floats:
+        if not isinstance(frame, pd.DataFrame):
+            raise ValueError("This model was fitted to a dataframe with categories, so X must be one too.")
         table = Table(frame, {"X": list(self.levels)})
         columns: list[Any] = []
         for name, levels in self.levels.items():

@@ -1,64 +1,33 @@
-"""Fit scikit-learn estimators, and others like them, with seeds, weights and clusters passed through."""
+"""Fit scikit-learn estimators, and others like them, on the form of the data that they understand."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
-from sklearn.utils.validation import has_fit_parameter
+import pandas as pd
 
-from ..columns import Floats, Mask
-from ._task import INNER_FOLDS, Design, Learner, Predictor, Task
+from ..columns import Floats, Mask, listed, warn
+from ..inference import caught_warnings
+from ._adapter import Adapter, is_classifier, parameters, parts
+from ._forms import Form, Layout, arm_names
+from ._probes import attempt, numeric_lookalikes, taken_as_numbers, unread_columns
+from ._task import Design, Learner, Predictor, Task
 
-# These select or code columns themselves, so they get the user's columns and not our dummies.
-_CODERS = {"ColumnTransformer", "OneHotEncoder", "OrdinalEncoder", "TargetEncoder"}
-# These refuse some characters in column names, and have no use for the names.
-_ARRAY_LIBRARIES = ("xgboost", "lightgbm")
-
-
-def _parameters(estimator: Any) -> dict[str, Any]:
-    return dict(estimator.get_params()) if hasattr(estimator, "get_params") else {}
-
-
-def _is_classifier(estimator: Any) -> bool:
-    try:
-        return bool(estimator.__sklearn_tags__().estimator_type == "classifier")
-    except AttributeError:
-        return (
-            hasattr(estimator, "predict_proba") or getattr(estimator, "_estimator_type", "") == "classifier"
-        )
-
-
-def _keyword(estimator: Any, parameter: str) -> str | None:
-    """Return the keyword by which `parameter` reaches the final model's fit, if there is one."""
-    if hasattr(estimator, "steps"):
-        name, final = estimator.steps[-1]
-        inner = _keyword(final, parameter)
-        return inner and f"{name}__{inner}"
-    if has_fit_parameter(estimator, parameter):
-        return parameter
-    # Searches and target transformers hand their keywords on.
-    wrapped = getattr(estimator, "estimator", getattr(estimator, "regressor", None))
-    return None if wrapped is None else _keyword(wrapped, parameter)
+_PROBE_ROWS = 8
 
 
 @dataclass(frozen=True)
 class _Fit:
     estimator: Any
-    form: str
+    form: Form
     classes: int
     option: str
+    levels: dict[Any, "pd.Index[Any]"]  # of each category in the training rows, the commonest first
 
     def __call__(self, design: Design) -> Floats:
-        inputs = _inputs(design, self.form)
+        predictions = self.predict(self.form.frame(design))
         name = f"{type(self.estimator).__name__} ({self.option})"
-        predictions: Floats
-        if _is_classifier(self.estimator):
-            found = np.asarray(self.estimator.predict_proba(inputs), dtype=float).T
-            predictions = np.zeros((self.classes, len(design)))
-            predictions[np.asarray(getattr(self.estimator, "classes_", range(len(found))), dtype=int)] = found
-        else:
-            predictions = np.asarray(self.estimator.predict(inputs), dtype=float).reshape(len(design))
         if not np.isfinite(predictions).all():
             raise ValueError(f"{name} predicted NaN or infinity. Choose another model.")
         if self.classes and predictions.ndim == 1:
@@ -70,20 +39,55 @@ class _Fit:
             predictions = np.array([1 - predictions, predictions]).clip(0, 1)
         return predictions
 
+    def predict(self, frame: pd.DataFrame) -> Floats:
+        """If the model refuses a level that its training rows lacked, the commonest stands in."""
+        try:
+            return self.plain_predict(frame)
+        except Exception:
+            unseen = {name: ~frame[name].isin(levels) for name, levels in self.levels.items()}
+            if not any(rows.any() for rows in unseen.values()):
+                raise
+        frame = frame.copy()
+        for name, rows in unseen.items():
+            frame[name] = frame[name].mask(rows, self.levels[name][0])
+        return self.plain_predict(frame)
 
-def _inputs(design: Design, form: str) -> Any:
-    if form == "array":
-        return design.variables().T.copy()
-    return design.original_frame() if form == "original" else design.coded_frame()
+    def plain_predict(self, frame: pd.DataFrame) -> Floats:
+        inputs = self.form.hand_over(frame)
+        if not is_classifier(self.estimator):
+            return np.asarray(self.estimator.predict(inputs), dtype=float).reshape(len(frame))
+        found = np.asarray(self.estimator.predict_proba(inputs), dtype=float).T
+        predictions = np.zeros((self.classes, len(frame)))
+        predictions[np.asarray(getattr(self.estimator, "classes_", range(len(found))), dtype=int)] = found
+        return predictions
+
+
+@dataclass(frozen=True)
+class _Faults:
+    """What an estimator gets wrong in one form."""
+
+    unread: list[Any] = field(default_factory=list)
+    as_numbers: list[Hashable] = field(default_factory=list)
+    constant: bool = False  # it reads no column at all, as a dummy model means to
+
+    def __len__(self) -> int:
+        return len(self.unread) + len(self.as_numbers)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    fit: _Fit
+    faults: _Faults
+    warned: list[tuple[type[Warning], str]]
 
 
 class External(Learner):
-    """Fits a fresh, seeded clone of the user's estimator each time."""
+    """The first fit finds the form, and later ones keep it. Any rows would find the same."""
 
     def __init__(self, task: Task, estimator: Any) -> None:
         super().__init__(task)
         name = f"{type(estimator).__name__} ({task.option})"
-        if not _is_classifier(estimator):
+        if not is_classifier(estimator):
             if task.classes > 2:
                 raise ValueError(
                     f"{name} is a regressor, but there are {task.classes} classes. Use a classifier."
@@ -95,70 +99,134 @@ class External(Learner):
                 f"{name} gives labels but no probabilities. Use a classifier with predict_proba, "
                 "or wrap it in CalibratedClassifierCV."
             )
-        self._weight_keyword = _keyword(estimator, "sample_weight")
-        if task.weights is not None and self._weight_keyword is None:
-            raise ValueError(
-                f"{name} cannot take weights: its fit has no sample_weight. Choose another model."
-            )
-        self._estimator = _seeded(estimator, task.seed)
-        self._group_keyword = _keyword(estimator, "groups")
-        self._split_keys = self._inner_splitters(name) if task.clusters is not None else []
-
-        parts = [type(part) for part in [estimator, *_parameters(estimator).values()]]
-        self._form = "coded"
-        if any(part.__name__ in _CODERS for part in parts):
-            self._form = "original"
-        elif any(part.__module__.startswith(_ARRAY_LIBRARIES) for part in parts):
-            self._form = "array"
-
-    def _inner_splitters(self, name: str) -> list[str]:
-        """Return the `cv` parameters that must be replaced to keep clusters whole."""
-        keys = [key for key in _parameters(self._estimator) if key.rpartition("__")[2] == "cv"]
-        owners = [key.removesuffix("cv") for key in keys]
-        if any(inner != outer and inner.startswith(outer) for inner in owners for outer in owners):
-            raise ValueError(
-                f"{name} nests one cross-validation in another, where clusters cannot be kept whole. "
-                "Fix the inner model's settings, or list the candidates to be stacked."
-            )
-        return [key for key in keys if self._group_keyword != f"{key.removesuffix('cv')}groups"]
+        self._adapter = Adapter(task, estimator)
+        own = getattr(estimator, "_form", None)  # our own estimators say which they take
+        self._form = own if isinstance(own, Form) else None
+        self._faults = _Faults()
 
     def _fit(self, rows: Mask) -> Predictor:
-        task, estimator = self.task, clone(self._estimator, safe=False)
-        keywords: dict[str, Any] = {}
-        if task.weights is not None and self._weight_keyword:
-            keywords[self._weight_keyword] = task.weights[rows]
-        if task.clusters is not None and self._group_keyword:
-            keywords[self._group_keyword] = task.clusters[rows]
-        for key in self._split_keys:
-            given = _parameters(estimator)[key]
-            folds = task.inner_folds(
-                rows, given if isinstance(given, int) else getattr(given, "n_splits", INNER_FOLDS)
-            )
-            splits = [
-                (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)) for fold in np.unique(folds)
-            ]
-            estimator.set_params(**{key: splits})
-        target = task.target[rows].astype(int) if _is_classifier(estimator) else task.target[rows]
-        design, form = task.design.take(rows), self._form
+        if self._form is None:
+            trial = self._best_trial(rows)
+            self._form, self._faults = trial.fit.form, trial.faults
+            for category, message in trial.warned:
+                warn(attempt(category, message) or message)
+            self._report()
+            return trial.fit
         try:
-            try:
-                estimator.fit(_inputs(design, form), target, **keywords)
-            except KeyError:  # code of the user's own has looked for a column that we coded as dummies
-                form = "original"
-                estimator.fit(_inputs(design, form), target, **keywords)
+            return self._fit_frame(self._form, self._form.frame(self.task.design.take(rows)), rows, {})
         except Exception as error:
-            raise ValueError(
-                f"{type(estimator).__name__} ({task.option}) failed to fit. {type(error).__name__}: {error}"
-            ) from error
-        return _Fit(estimator, form, task.classes, task.option)
+            raise ValueError(f"{self._adapter.name} failed to fit. {_described(error)}") from error
+
+    def _fit_frame(self, form: Form, frame: pd.DataFrame, rows: Mask, changes: dict[str, Any]) -> _Fit:
+        estimator = self._adapter.fit(form.hand_over(frame), rows, changes)
+        checked = self.task.design.features.frame
+        categories = {str(name) for name, kind in checked.dtypes.items() if kind == "category"}
+        counts = {name: frame[name].value_counts() for name in frame if str(name) in categories}
+        levels = {name: count.index[count > 0] for name, count in counts.items() if count.any()}
+        return _Fit(estimator, form, self.task.classes, self.task.option, levels)
+
+    def _best_trial(self, rows: Mask) -> _Trial:
+        """Return the first trial without a fault, or else the one with the fewest."""
+        # A search would hide that only some of its candidates take a form. But some may fail in any.
+        strict = {key: "raise" for key in parameters(self._adapter.estimator) if key.endswith("error_score")}
+        errors: dict[Form, Exception] = {}
+        for changes in [strict, {}] if strict else [{}]:
+            trials = []
+            for trial in self._trials(rows, changes, errors):
+                if not trial.faults:
+                    return trial
+                trials.append(trial)
+            if trials:
+                return min(trials, key=lambda trial: len(trial.faults))
+        own, *rest = errors.values()
+        plain = [error for form, error in errors.items() if form.layout == "coded" and error in rest]
+        also = f"\nOn columns coded as numbers: {_described(plain[-1])}" if plain else ""
+        also = "" if also.endswith(_described(own)) else also
+        raise ValueError(f"{self._adapter.name} failed to fit. {_described(own)}{also}") from own
+
+    def _trials(self, rows: Mask, changes: dict[str, Any], errors: dict[Form, Exception]) -> Iterator[_Trial]:
+        """Try the forms from the user's own to the plainest, passing over any that repeats another."""
+        design = self.task.design.take(rows)
+        # Only a model that transforms its columns gains from having text as categoricals.
+        transforms = any(hasattr(part, "transform") for part in parts(self._adapter.estimator))
+        layouts: list[Layout] = ["given", "checked", "coded"] if transforms else ["given", "coded", "checked"]
+        fillings = [False, True] if design.features.incomplete else [False]
+        queue = [Form(layout, filled) for filled in fillings for layout in (*layouts, "array")]
+        tried: list[pd.DataFrame] = []
+        worked = False
+        while queue:
+            form = queue.pop(0)
+            frame = form.frame(design)
+            if worked if form.layout == "array" else any(map(frame.equals, tried)):
+                continue
+            tried.append(frame)
+            try:
+                with caught_warnings() as warned:
+                    fit = self._fit_frame(form, frame, rows, changes)
+                with caught_warnings():
+                    faults = self._examine(fit, frame, rows, changes)
+            except Exception as error:
+                errors[form] = error
+                continue
+            worked = True
+            yield _Trial(fit, faults, warned)
+            if faults.as_numbers and not form.coded:
+                queue.insert(0, replace(form, coded=frozenset(faults.as_numbers)))
+
+    def _examine(self, fit: _Fit, frame: pd.DataFrame, rows: Mask, changes: dict[str, Any]) -> _Faults:
+        """Raise if the fit cannot predict a row on its own, or a row with a gap."""
+        design, features, form = self.task.design, self.task.design.features, fit.form
+        others = np.flatnonzero(rows if rows.all() else ~rows)
+        gaps = [others[features.given[name].isna().to_numpy()[others]][:1] for name in features.incomplete]
+        needed = form.frame(design.at(np.concatenate([others[[0, 0]], *gaps])))
+        if not np.isfinite(fit.predict(needed)).all():
+            raise ValueError("It predicted NaN or infinity. Choose another model.")
+
+        probe = form.frame(design.at(others[:_PROBE_ROWS]))
+        unread = unread_columns(fit.estimator, fit.predict, probe, frame)
+        if len(unread) == frame.shape[1]:
+            return _Faults(constant=True)
+        idle = {str(name) for name in features.given if name not in features.sources}
+        unread = [name for name in unread if str(name) not in idle]
+        selectors = [key for key, part in parameters(fit.estimator).items() if hasattr(part, "get_support")]
+        if unread and (selectors or hasattr(fit.estimator, "get_support")):
+            # A step that selects by the data may have found no effect. What is lost without such steps?
+            whole = attempt(self._fit_frame, form, frame, rows, dict.fromkeys(selectors, "passthrough"))
+            lost = unread_columns(whole.estimator, whole.predict, probe, frame) if whole and selectors else []
+            unread = [name for name in unread if name in lost]
+
+        suspects = numeric_lookalikes(design, frame)
+        misread = taken_as_numbers(
+            fit.plain_predict,
+            lambda words: self._adapter.fit(words, rows, changes),
+            frame,
+            [key for key in suspects if key not in unread],
+        )
+        return _Faults(unread, [suspects[key] for key in misread])
+
+    def _report(self) -> None:
+        design, name, faults = self.task.design, self._adapter.name, self._faults
+        if faults.as_numbers:
+            warn(
+                f"{name} takes {listed(faults.as_numbers)} as a number, but it is a category. Encode it "
+                "in the model, as with OneHotEncoder, or convert the column if it is meant as a number."
+            )
+        if self.task.option == "learners":  # outside a causal analysis, any choice of columns is sound
+            return
+        remedy = "Select it in the model's pipeline, or pass remainder='passthrough'."
+        treatment = set() if design.arms is None else {str(design.treatment), *arm_names(design)}
+        if treatment & set(map(str, faults.unread)):
+            warn(
+                f"The treatment {design.treatment!r} never reaches {name}, so this model predicts no "
+                f"effect, and the estimate rests on the other model alone. {remedy}"
+            )
+        # In a stack, one member is enough to adjust for a covariate. The last to be fitted speaks for all.
+        members = [getattr(peer, "_faults", _Faults()) for peer in self.peers or [self]]
+        unread = [member.unread for member in members if not member.constant] or [[]]
+        if lost := [c for c in unread[0] if str(c) not in treatment and all(c in own for own in unread)]:
+            model = f"any member of {self.task.option}" if self.peers else name
+            warn(f"The covariate {listed(lost)} never reaches {model}, so it goes unadjusted there. {remedy}")
 
 
-def _seeded(estimator: Any, seed: int) -> Any:
-    """Return a clone in which every unseeded step, and every shuffling splitter, has the seed."""
-    estimator = clone(estimator, safe=False)
-    for key, value in _parameters(estimator).items():
-        if key.rpartition("__")[2] == "random_state" and value is None:
-            estimator.set_params(**{key: seed % 2**31})
-        elif hasattr(value, "split") and getattr(value, "random_state", seed) is None:
-            value.random_state = seed % 2**31
-    return estimator
+def _described(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"

@@ -34,6 +34,8 @@ class Stack(Learner):
         super().__init__(task)
         self._members = members
         self._folds = folds
+        for member in members.values():
+            member.peers = list(members.values())
 
     def _fit(self, rows: Mask) -> StackedFit:
         return self.fit_on_splits(rows, self.splits(rows, self._folds))

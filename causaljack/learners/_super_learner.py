@@ -9,9 +9,10 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.model_selection import check_cv
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, check_X_y, validate_data
 
-from ..columns import Features, Floats, check_count, resolve_seed
+from ..columns import Features, Floats, as_frame, check_count, holds_numbers, resolve_seed
+from ._coding import Coding
 from ._models import members
 from ._stack import Stack
 from ._task import INNER_FOLDS, Design, Task
@@ -19,6 +20,8 @@ from ._tuning import read_sample_weight
 
 
 class _SuperLearner(BaseEstimator):  # type: ignore[misc]
+    _coding: Coding | None = None
+
     def __init__(
         self, learners: Any = "ensemble", *, cv: Any = INNER_FOLDS, random_state: int | None = 0
     ) -> None:
@@ -32,7 +35,7 @@ class _SuperLearner(BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         X : array-like of shape (rows, columns)
-            Numbers; code categories first.
+            Numbers, or a dataframe, whose text and categorical columns are categories.
         y : array-like of shape (rows,)
         sample_weight : array-like of shape (rows,), optional
             A weight counts like repeated rows.
@@ -40,7 +43,13 @@ class _SuperLearner(BaseEstimator):  # type: ignore[misc]
             Clusters, which the cross-validation keeps whole.
         """
         classifies = isinstance(self, ClassifierMixin)
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=not classifies)
+        X = as_frame(X) if hasattr(X, "to_pandas") else X
+        self._coding = Coding.learn(X) if isinstance(X, pd.DataFrame) and not _all_numbers(X) else None
+        if self._coding:
+            validate_data(self, X, y, skip_check_array=True)
+            matrix, y = check_X_y(self._coding.apply(X), y, y_numeric=not classifies, estimator=self)
+        else:
+            matrix, y = validate_data(self, X, y, dtype=np.float64, y_numeric=not classifies)
         check_consistent_length(X, groups)
         if classifies:
             check_classification_targets(y)
@@ -48,7 +57,7 @@ class _SuperLearner(BaseEstimator):  # type: ignore[misc]
             if len(self.classes_) < 2:
                 raise ValueError("y has one class only; a classifier needs two or more.")
         task = Task(
-            self._design(X),
+            self._design(X, matrix),
             y.astype(float),
             classes=len(self.classes_) if classifies else 0,
             weights=None if sample_weight is None else read_sample_weight(sample_weight, len(y)),
@@ -63,7 +72,7 @@ class _SuperLearner(BaseEstimator):  # type: ignore[misc]
             positions = np.arange(len(y))
             splits = [
                 (rows & np.isin(positions, train), rows & np.isin(positions, test))
-                for train, test in check_cv(self.cv).split(X, y, groups)
+                for train, test in check_cv(self.cv).split(matrix, y, groups)
             ]
         self._stacked = stack.fit_on_splits(rows, [split for split in splits if split[1].any()])
         self.weights_, self.risks_ = (column for _, column in self._stacked.table().items())
@@ -76,14 +85,27 @@ class _SuperLearner(BaseEstimator):  # type: ignore[misc]
         task = task if self.random_state is None else replace(task, seed=resolve_seed(self.random_state))
         return Stack(task, members(self.learners, task), check_count("cv", self.cv, at_least=2))
 
-    def _design(self, X: Floats) -> Design:
-        names = list(getattr(self, "feature_names_in_", [f"x{column}" for column in range(X.shape[1])]))
-        frame = pd.DataFrame(X, columns=names)
-        return Design(Features(np.asfortranarray(X), names, names, frame, frame))
+    def _design(self, X: Any, matrix: Floats) -> Design:
+        matrix = np.asfortranarray(matrix)
+        if self._coding:
+            given = X[list(self._coding.levels)].reset_index(drop=True)
+            sources = [source for source, _ in self._coding.columns()]
+            return Design(Features(matrix, self._coding.names(), sources, self._coding.checked(X), given))
+        names = list(getattr(self, "feature_names_in_", [f"x{column}" for column in range(matrix.shape[1])]))
+        frame = pd.DataFrame(matrix, columns=names)
+        given = X.set_axis(names, axis=1).reset_index(drop=True) if isinstance(X, pd.DataFrame) else frame
+        return Design(Features(matrix, names, names, frame, given))
 
     def _predict(self, X: Any) -> Floats:
         check_is_fitted(self, "weights_")
-        return self._stacked(self._design(validate_data(self, X, dtype=np.float64, reset=False)))
+        X = as_frame(X) if hasattr(X, "to_pandas") else X
+        if self._coding:
+            return self._stacked(self._design(X, self._coding.apply(X)))
+        return self._stacked(self._design(X, validate_data(self, X, dtype=np.float64, reset=False)))
+
+
+def _all_numbers(frame: pd.DataFrame) -> bool:
+    return all(holds_numbers(values) for _, values in frame.items())
 
 
 class SuperLearnerRegressor(RegressorMixin, _SuperLearner):  # type: ignore[misc]

@@ -29,9 +29,9 @@ class Design:
         return len(self.features.matrix if self.positions is None else self.positions)
 
     def take(self, rows: Mask | None) -> "Design":
-        if rows is None:
-            return self
-        chosen = np.flatnonzero(rows)
+        return self if rows is None else self.at(np.flatnonzero(rows))
+
+    def at(self, chosen: Codes) -> "Design":
         positions = chosen if self.positions is None else self.positions[chosen]
         return replace(self, positions=positions, arms=None if self.arms is None else self.arms[chosen])
 
@@ -52,19 +52,6 @@ class Design:
         if self.arms is None:
             return self.covariates()
         return np.concatenate([self.arms == np.arange(1, len(self.arm_values))[:, None], self.covariates()])
-
-    def coded_frame(self) -> pd.DataFrame:
-        arms = [f"{self.treatment}={value}" for value in self.arm_values[1:]]
-        names = [str(self.treatment)] if len(arms) == 1 else arms
-        return pd.DataFrame(self.variables().T, columns=names + self.features.names, copy=True)
-
-    def original_frame(self) -> pd.DataFrame:
-        frame = self.features.frame
-        frame = (frame if self.positions is None else frame.take(self.positions)).reset_index(drop=True)
-        if self.arms is not None:
-            frame.insert(0, self.treatment, np.asarray(self.arm_values)[self.arms])
-        mixed_names = len({isinstance(name, str) for name in frame.columns}) > 1  # scikit-learn refuses these
-        return frame.rename(columns=str) if mixed_names else frame
 
 
 @dataclass(frozen=True)
@@ -117,6 +104,7 @@ class Learner(ABC):
 
     def __init__(self, task: Task) -> None:
         self.task = task
+        self.peers: list[Learner] = []  # the members of its stack, if it is in one
 
     def fit(self, rows: Mask | None) -> Predictor:
         rows = self.task.training_rows(rows)

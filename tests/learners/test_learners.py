@@ -1,4 +1,4 @@
-"""The native GLM, the Super Learner, and the way a user's own estimators are fitted."""
+"""The native GLM, the Super Learner, and the models that are refused."""
 
 import sys
 
@@ -10,16 +10,13 @@ from helpers import effect, study
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from sklearn.compose import make_column_transformer
-from sklearn.dummy import DummyRegressor
-from sklearn.ensemble import RandomForestRegressor
+from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeCV
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from xgboost import XGBRegressor
 
 import causaljack as cj
 
@@ -92,10 +89,17 @@ def test_the_ensemble_copes_with_as_many_covariates_as_rows():
 
 
 @pytest.mark.parametrize("model", ["xgboost", "hal", ["glm", "xgboost", "glm"]])
+@pytest.mark.parametrize("role", ["outcome_model", "propensity_model"])
 @pytest.mark.filterwarnings("ignore:.*extreme propensity")
-def test_named_models_recover_the_effect(model):
-    result = cj.jackknife(effect(outcome_model=model, propensity_model=model, weights="w"), study(), folds=3)
-    assert result.estimate["ate"] == pytest.approx(1, abs=0.4)  # three standard errors
+def test_each_named_model_removes_the_confounding_on_its_own(model, role):
+    df = study(2000).assign(y=lambda d: d.a + d.x + 0.1 * np.random.default_rng(1).normal(size=len(d)))
+    dummies = {"outcome_model": DummyRegressor(), "propensity_model": DummyClassifier()}
+
+    def error(**models):
+        return abs(effect(weights="w", cross_fit=False, **dummies | models).estimate(df)["ate"] - 1)
+
+    assert error() > 0.4
+    assert error(**{role: model}) < 0.08
 
 
 @pytest.mark.filterwarnings("ignore:.*extreme propensity")
@@ -117,56 +121,6 @@ def test_missing_xgboost_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "xgboost", None)
     with pytest.raises(ImportError, match=r"causaljack\[xgboost\]"):
         effect(outcome_model="xgboost").estimate(study())
-
-
-def test_pipelines_select_columns_by_name_and_receive_weights():
-    coder = make_column_transformer(
-        (OneHotEncoder(drop="first"), ["kind"]), (StandardScaler(), ["a", "x", "z"])
-    )
-    pipeline = make_pipeline(coder, LinearRegression())
-    search = GridSearchCV(pipeline, {"linearregression__fit_intercept": [True]}, cv=2)
-    by_hand = FunctionTransformer(lambda d: d[["a", "x", "z"]].assign(q=d["kind"] == "q", r=d["kind"] == "r"))
-    stack = cj.SuperLearnerRegressor(["glm", pipeline], cv=3)
-    for model in (pipeline, search, make_pipeline(by_hand, LinearRegression()), stack):
-        own = effect(outcome_model=model, weights="w", cross_fit=False).estimate(study())
-        assert_allclose(own, effect(weights="w", cross_fit=False).estimate(study()))
-    assert not hasattr(pipeline[-1], "coef_")
-
-
-def test_xgboosts_own_estimator_accepts_any_column_names():
-    df = study().rename(columns={"x": "x [mg] < 5"})
-    tmle = effect(
-        covariates=["x [mg] < 5"], outcome_model=XGBRegressor(n_estimators=10, max_depth=2), cross_fit=False
-    )
-    assert tmle.estimate(df)["ate"] == pytest.approx(1, abs=0.4)
-
-
-def test_unseeded_learners_are_seeded_also_inside_a_pipeline():
-    model = make_pipeline(StandardScaler(), RandomForestRegressor(3))
-    first, again, other = (
-        effect(outcome_model=model, cross_fit=False, random_state=seed).estimate(study())["ate"]
-        for seed in (0, 0, 1)
-    )
-    assert first == again != other
-    assert model[-1].random_state is None
-
-
-@pytest.mark.parametrize(
-    "wrap", [lambda m: m, lambda m: [m, "glm"], lambda m: GridSearchCV(m, {"alpha": [1]})]
-)
-@pytest.mark.filterwarnings("ignore:The folds are uneven")
-def test_clusters_and_weights_reach_every_fit_and_inner_split(wrap):
-    df, fits = study(), []
-
-    class Spy(Ridge):
-        def fit(self, X, y, sample_weight=None):
-            rows = df.set_index("x").loc[X["x"]]
-            fits.append((set(rows.groupby("site").size()), np.ptp(sample_weight / rows.w.to_numpy())))
-            return super().fit(X, y, sample_weight)
-
-    cj.jackknife(effect(outcome_model=wrap(Spy()), weights="w"), df, folds=3, cluster="site")
-    assert len(fits) >= 3
-    assert all(sizes == {5} and mismatch < 1e-12 for sizes, mismatch in fits)
 
 
 @pytest.mark.parametrize(

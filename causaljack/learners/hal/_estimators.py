@@ -19,6 +19,7 @@ from sklearn.utils.validation import (
 
 from ...columns import Codes, Floats, as_frame, check_count
 from .._coding import Coding
+from .._forms import Form
 from .._tuning import fit_argument, read_sample_weight
 from ._lasso import Lasso
 from ._setup import BasisOptions, Splits, check_options, random_splits, undersmoothing
@@ -63,6 +64,8 @@ _PARAMETERS = """
 
 
 class _HAL(BaseEstimator):  # type: ignore[misc]
+    _form = Form("coded", filled=True)  # As an estimator's model, with levels fixed on the full data.
+
     def __init__(
         self,
         smoothness: int = 1,
@@ -166,10 +169,8 @@ class _HAL(BaseEstimator):  # type: ignore[misc]
         """Rows by fits, on the scale of the link."""
         check_is_fitted(self, "terms_")
         X = as_frame(X) if hasattr(X, "to_pandas") else X
-        if self._coding and isinstance(X, pd.DataFrame):
+        if self._coding and (self._coding.has_categories or isinstance(X, pd.DataFrame)):
             x = self._coding.apply(X)
-        elif self._coding and self._coding.has_categories:
-            raise ValueError("This model was fitted to a dataframe with categories, so X must be one too.")
         else:
             x = validate_data(self, X, dtype=np.float64, reset=False)
         return np.column_stack([fit.predictor(x) for fit in self._fits])
