@@ -15,6 +15,7 @@ from ._warning import warn
 
 _FEW_LEVELS = 12
 _COLLINEAR = 1e-10  # share of a column's variance that earlier columns leave unexplained
+_NO_OPTION = "the caller has no such option"
 _MISSING = "(missing)"
 _REMEDIES = (
     "Impute them with causaljack.impute, or pass missing_covariates='indicator' to adjust for which "
@@ -61,9 +62,9 @@ class Features:
         return notes
 
 
-def read_features(table: Table, covariates: Sequence[Hashable], missing: str | None = None) -> Features:
+def read_features(table: Table, covariates: Sequence[Hashable], missing: str = _NO_OPTION) -> Features:
     """Check and code the covariates. `missing` is the caller's `missing_covariates`, if it has one."""
-    if missing is not None:
+    if missing != _NO_OPTION:
         check_choice("missing_covariates", missing, ["raise", "indicator"])
     checked = {}
     incomplete: dict[Hashable, int] = {}
@@ -119,9 +120,9 @@ def dummy_columns(
         yield str(name), values.to_numpy()
 
 
-def _covariate(table: Table, name: Hashable, missing: str | None) -> tuple["pd.Series[Any]", int]:
+def _covariate(table: Table, name: Hashable, missing: str) -> tuple["pd.Series[Any]", int]:
     """Return a covariate as floats or as a categorical, and its count of gaps."""
-    allowed, remedy = missing == "indicator", _REMEDIES if missing else ""
+    allowed, remedy = missing == "indicator", "" if missing == _NO_OPTION else _REMEDIES
     values = table.column(name, allow_missing=True)
     if holds_numbers(values):
         values = pd.Series(table.numbers(name, allow_missing=allowed, remedy=remedy), copy=False)

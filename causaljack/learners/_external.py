@@ -82,7 +82,7 @@ class _Trial:
 
 
 class External(Learner):
-    """The first fit finds the form, and later ones keep it. Any rows would find the same."""
+    """The first fit finds the form, and later ones keep it."""
 
     def __init__(self, task: Task, estimator: Any) -> None:
         super().__init__(task)

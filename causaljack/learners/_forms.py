@@ -29,12 +29,19 @@ class Form:
         """Return a new frame with the treatment first, if there is one."""
         if self.layout in ("coded", "array"):
             return self._numbers(design)
-        names, columns = zip(*self._treatment(design), *self._covariates(design), strict=True)
+        features = design.features
+        if self.layout == "given" and not self.filled and not self.coded:  # the usual case, in one step
+            frame = features.given if design.positions is None else features.given.take(design.positions)
+            pieces, names = [frame], list(frame)
+        else:
+            covariates = list(self._covariates(design))
+            pieces, names = [values.to_frame() for _, values in covariates], [name for name, _ in covariates]
+        treatment = list(self._treatment(design))
+        names = [name for name, _ in treatment] + names
         if len({isinstance(name, str) for name in names}) > 1:  # scikit-learn refuses a mixture
-            names = tuple(map(str, names))
-        frame: pd.DataFrame = pd.concat(
-            [column.reset_index(drop=True) for column in columns], axis=1, ignore_index=True
-        )
+            names = list(map(str, names))
+        pieces = [values.to_frame() for _, values in treatment] + pieces
+        frame = pd.concat([piece.reset_index(drop=True) for piece in pieces], axis=1, ignore_index=True)
         return frame.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
 
     def hand_over(self, frame: pd.DataFrame) -> Any:

@@ -13,18 +13,23 @@ from ._task import Design
 Output: TypeAlias = Callable[[pd.DataFrame], Floats]
 
 _MOST_VALUES = 50
+_WRAPPED = ("best_estimator_", "regressor_")  # the fitted model in a search, or in a target transformer
 
 
 class _Tripwire:
-    """A value that can be carried along, but not read."""
+    """A value that notes whether it is read, or only carried along."""
 
     tripped = False
 
-    def _trip(self, *_: object) -> NoReturn:
-        self.tripped = True  # since the reader may swallow the error
-        raise TypeError("the value was read")
+    def __float__(self) -> float:
+        self.tripped = True
+        return 0.0
 
-    __float__ = __bool__ = __str__ = __hash__ = __eq__ = __ne__ = _trip
+    def _refuse(self, *_: object) -> NoReturn:
+        self.tripped = True
+        raise TypeError("This is not a value.")
+
+    __bool__ = __str__ = __hash__ = __eq__ = __ne__ = _refuse
 
 
 def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
@@ -58,25 +63,47 @@ def unread_columns(estimator: Any, predict: Output, rows: pd.DataFrame, training
 
     `rows` are a few rows to predict.
     """
-    # Most columns show that they arrive by moving a prediction.
-    rolled = [_with(rows, name, values.iloc[np.roll(range(len(rows)), 1)]) for name, values in rows.items()]
-    found = attempt(predict, pd.concat([rows, *rolled], ignore_index=True))
-    silent = list(rows)
-    if found is not None:
-        plain, *moved = np.split(found, len(rolled) + 1, axis=-1)
-        silent = [name for name, values in zip(rows, moved, strict=True) if _same(plain, values)]
+    # Most columns show that they arrive by moving a prediction, and most others by being read as numbers.
+    silent = _without_effect(predict, rows)
+    pair = _copies(rows, 2)
+    untouched = _trip(predict, pair, silent)[0] if silent else []
+    usual = attempt(predict, pair) if untouched else None
+
+    def is_never_read(name: Hashable) -> bool:
+        carried, found = _trip(predict, pair, [name])
+        return bool(carried) and _same(found, usual)
+
+    wraps = any(hasattr(estimator, inner) for inner in ("steps", *_WRAPPED))
     return [
         name
         for name in silent
-        if _is_never_read(predict, rows, name)
-        or _is_dropped_on_the_way(estimator, rows, name, training[name])
+        if (name in untouched and is_never_read(name))
+        or (wraps and _is_dropped_on_the_way(estimator, rows, name, training[name]))
     ]
 
 
-def _is_never_read(predict: Output, rows: pd.DataFrame, name: Hashable) -> bool:
-    pair, wire = _copies(rows, 2), _Tripwire()
-    found = attempt(predict, _with(pair, name, pd.Series([wire, wire], dtype=object)))
-    return found is not None and not wire.tripped and _same(found, attempt(predict, pair))
+def _without_effect(predict: Output, rows: pd.DataFrame) -> list[Any]:
+    """Predict the rows as they are, and then with each column in turn moved down by one."""
+    size, width = rows.shape
+    block, row = np.divmod(np.arange(size * (width + 1)), size)
+    columns = [
+        values.take(row - (block == position)).reset_index(drop=True)
+        for position, (_, values) in enumerate(rows.items(), start=1)
+    ]
+    found = attempt(predict, pd.concat(columns, axis=1).set_axis(rows.columns, axis=1))
+    if found is None:
+        return list(rows)
+    plain, *moved = np.split(found, width + 1, axis=-1)
+    return [name for name, values in zip(rows, moved, strict=True) if _same(plain, values)]
+
+
+def _trip(predict: Output, rows: pd.DataFrame, names: list[Any]) -> tuple[list[Any], Floats | None]:
+    """Predict with tripwires in some columns. Return those that were not read, and any predictions."""
+    wires, wired = {name: _Tripwire() for name in names}, rows.copy()
+    for name, wire in wires.items():
+        wired[name] = pd.Series([wire] * len(rows), dtype=object)
+    found = attempt(predict, wired)
+    return [name for name, wire in wires.items() if not wire.tripped], found
 
 
 def _is_dropped_on_the_way(
@@ -88,13 +115,13 @@ def _is_dropped_on_the_way(
         distinct = distinct.sort_values()
     distinct = distinct.iloc[np.unique(np.linspace(0, len(distinct) - 1, _MOST_VALUES).astype(int))]
     inputs = attempt(_last_inputs, estimator, _with(_copies(rows, len(distinct)), name, distinct))
-    return inputs is not None and len(distinct) > 1 and bool((inputs.nunique(dropna=False) == 1).all())
+    return inputs is not None and len(distinct) > 1 and inputs.equals(_copies(inputs, len(inputs)))
 
 
 def _last_inputs(estimator: Any, inputs: Any) -> pd.DataFrame:
     if hasattr(estimator, "steps"):
         return _last_inputs(estimator[-1], estimator[:-1].transform(inputs) if len(estimator) > 1 else inputs)
-    for wrapped in ("best_estimator_", "regressor_"):
+    for wrapped in _WRAPPED:
         if hasattr(estimator, wrapped):
             return _last_inputs(getattr(estimator, wrapped), inputs)
     return pd.DataFrame(inputs.toarray() if issparse(inputs) else inputs)
@@ -102,21 +129,23 @@ def _last_inputs(estimator: Any, inputs: Any) -> pd.DataFrame:
 
 def numeric_lookalikes(design: Design, frame: pd.DataFrame) -> dict[Any, Hashable]:
     """Return the frame's columns that would convert to numbers but are none, with the user's name of each."""
-    labels = {
-        name: list(values.cat.categories)
-        for name, values in design.features.frame.items()
-        if isinstance(values.dtype, pd.CategoricalDtype)
-    }
+    levels = {name: c.cat.categories for name, c in design.features.frame.items() if c.dtype == "category"}
     if design.arm_columns > 1:
-        labels[design.treatment] = list(design.arm_values)
-    names = [name for name, values in design.features.given.items() if values.dtype.kind == "m"]
-    for name, levels in labels.items():
-        numbers = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce")
-        gaps = name in design.features.incomplete  # whose level is a word
-        if numbers.isna().sum() <= gaps and not numbers.dropna().isin([0, 1]).all():
-            names.append(name)
+        levels[design.treatment] = pd.Index(design.arm_values)
+    spans = [name for name, values in design.features.given.items() if values.dtype.kind == "m"]
+    # A category of 0 and 1 is its own indicator.
+    names = spans + [name for name, labels in levels.items() if not set(labels) <= {0, 1}]
     columns = {key: name for name in names for key in (name, str(name)) if key in frame}
-    return {key: name for key, name in columns.items() if frame[key].dtype.kind != "f" or name in labels}
+
+    def converts(values: "pd.Series[Any]") -> bool:
+        distinct = values.drop_duplicates().dropna().astype(object)
+        return bool(pd.to_numeric(distinct, errors="coerce").notna().all())
+
+    return {
+        key: name
+        for key, name in columns.items()
+        if (frame[key].dtype.kind == "m" if name in spans else converts(frame[key]))
+    }
 
 
 def taken_as_numbers(

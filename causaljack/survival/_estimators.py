@@ -56,6 +56,8 @@ class KaplanMeier(_SurvivalEstimator, CurveOptions):
         With `entry`, the sample is the people at risk from the start.
     propensity_model : model, default "glm"
         For that probability, as in `TMLE`. It is refitted without each fold.
+    missing_covariates : {"raise", "indicator"}, default "raise"
+        For `adjust_for`, as in `TMLE`.
     weights : column name, optional
         Sampling weights, not counts.
     random_state : int or None, default 0

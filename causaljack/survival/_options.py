@@ -42,5 +42,6 @@ class SharedOptions:
     group: Hashable = None
     adjust_for: Sequence[Hashable] | None = None
     propensity_model: Any = "glm"
+    missing_covariates: str = "raise"
     weights: Hashable = None
     random_state: int | None = 0

@@ -41,10 +41,11 @@ class SurvivalReader:
         self.seed = resolve_seed(options.random_state)
         if self.covariates and options.group is None:
             raise ValueError("adjust_for makes groups comparable, so it needs group= too.")
-        if not self.covariates and options.propensity_model != "glm":
-            raise ValueError(
-                "propensity_model is used only with adjust_for=. Name the covariates, or leave it out."
-            )
+        for option, default in (("propensity_model", "glm"), ("missing_covariates", "raise")):
+            if not self.covariates and getattr(options, option) != default:
+                raise ValueError(
+                    f"{option} is used only with adjust_for=. Name the covariates, or leave it out."
+                )
         roles = {role: getattr(options, role) for role in ("time", "event", "entry", "group", "weights")}
         self.table = Table(frame, roles | {"adjust_for": self.covariates})
         self.follow_up = follow_up = FollowUp(self.table, options.time)
@@ -92,7 +93,8 @@ class SurvivalReader:
             raise ValueError(
                 f"{self.table.title(self.options.group)} has one value; adjust_for needs two or more."
             )
-        features, model = read_features(self.table, self.covariates), self.options.propensity_model
+        features = read_features(self.table, self.covariates, self.options.missing_covariates)
+        model = self.options.propensity_model
         self.follow_up.notes += [
             f"Weighted by the inverse probability of {self.options.group}, given "
             f"{listed(self.covariates, 12)} (model: {model_name(model)}).",

@@ -172,6 +172,15 @@ def test_a_category_that_is_named_as_a_number_warns():
         estimate(df, outcome_model=model)
 
 
+def test_a_word_that_one_fold_lacks_does_not_make_digits_a_number():
+    df = study().assign(kind=lambda d: d.kind.map(CODES).astype(str).mask(d.index == 0, "other"))
+    own, native = (
+        cj.jackknife(effect(outcome_model=model), df, folds=df.index % 3)
+        for model in (LinearRegression(), "glm")
+    )
+    assert_allclose(own.leave_out, native.leave_out)
+
+
 def test_a_lone_timedelta_is_in_days():
     df = study().assign(span=lambda d: pd.to_timedelta(d.time, unit="D"))
     days, span = (
