@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from . import datasets
     from .dose_response import HALDoseResponse
     from .effects import AIPW, TMLE
+    from .imputation import impute
     from .inference import JackknifeResult, jackknife, load
     from .learners import SuperLearnerClassifier, SuperLearnerRegressor
     from .learners.hal import HALClassifier, HALRegressor
@@ -30,6 +31,7 @@ __all__ = [
     "SuperLearnerClassifier",
     "SuperLearnerRegressor",
     "datasets",
+    "impute",
     "jackknife",
     "load",
 ]
@@ -37,6 +39,7 @@ __all__ = [
 _EXPORTS = {
     "dose_response": ["HALDoseResponse"],
     "effects": ["AIPW", "TMLE"],
+    "imputation": ["impute"],
     "inference": ["JackknifeResult", "jackknife", "load"],
     "learners": ["SuperLearnerClassifier", "SuperLearnerRegressor"],
     "learners.hal": ["HALClassifier", "HALRegressor"],

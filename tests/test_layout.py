@@ -7,7 +7,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "cli",
     "studies",
-    "effects survival dose_response",
+    "effects survival dose_response imputation",
     "crossfit",
     "learners",
     "inference",

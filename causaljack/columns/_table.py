@@ -10,6 +10,7 @@ from pandas.api import types
 
 from ._counts import look_like_counts
 from ._frames import as_frame, comparable
+from ._imputed import left_out_of_imputation
 from ._types import Codes, Floats, Mask
 from ._warning import warn
 
@@ -57,6 +58,11 @@ class Table:
         for role, names in roles.items():
             for name in names if isinstance(names, list) else [] if names is None else [names]:
                 self._claim(role, name)
+        if unseen := left_out_of_imputation(self.frame, self._roles):
+            warn(
+                f"The missing values were imputed without {listed(unseen)}, as if unrelated, which biases "
+                "the estimates. Give impute every column of the analysis, the treatment and the outcome too."
+            )
 
     def _claim(self, role: str, name: Any) -> None:
         if not isinstance(name, Hashable):
