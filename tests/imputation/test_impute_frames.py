@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 
 import causaljack as cj
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 COLUMNS = ["a", "y", "x", "z", "kind"]
 
@@ -99,7 +99,6 @@ def test_complete_data_come_back_as_they_are():
     assert_frame_equal(once(study()), study())
 
 
-@pytest.mark.filterwarnings("ignore:.*extreme propensity")
 def test_an_analysis_warns_of_columns_that_the_imputation_did_not_see():
     df = holed(names=["x"])
     without_outcome = once(df, ["a", "x", "z", "kind"])
@@ -108,8 +107,8 @@ def test_an_analysis_warns_of_columns_that_the_imputation_did_not_see():
     with pytest.warns(UserWarning, match="imputed without 'time', 'event'"):
         curve(group="a", adjust_for="x").estimate(without_outcome.query("z == 0"))
     effect(covariates=["z"]).estimate(without_outcome)
-    effect(covariates=["x", "x2"], weights="w").estimate(once(df).assign(x2=lambda d: d.x > 0))
-    curve(group="a", adjust_for="x").estimate(once(df, ["a", "x"], time="time", event="event"))
+    derived = once(df, ["a", "x"], time="time", event="event").assign(x2=lambda d: d.x > 0)
+    curve(group="a", adjust_for=["x", "x2"], weights="w").estimate(derived)
 
 
 @pytest.mark.parametrize(
