@@ -5,6 +5,7 @@ import time
 
 import joblib
 import pytest
+import sklearn
 from distributed import Client, LocalCluster
 from helpers import effect, study
 from pandas.testing import assert_frame_equal
@@ -51,6 +52,46 @@ def test_both_workers_work_and_each_gets_the_data_once(client, tmp_path):
     assert set((tmp_path / "fits").read_text().split()) == workers | {str(os.getpid())}
     arrivals = [pid for pid in (tmp_path / "arrivals").read_text().split() if pid in workers]
     assert sorted(arrivals) == sorted(workers)
+
+
+@pytest.mark.parametrize(
+    ("cross_fit", "options"),
+    [
+        (True, {"folds": 3, "repeats": 2, "method": "refit"}),
+        (False, {"folds": 3, "repeats": 2}),
+        (True, {"folds": "auto"}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_an_estimators_data_travel_once_for_all_repeats_groups_and_doublings(
+    client, tmp_path, cross_fit, options
+):
+    def arrive():
+        with open(tmp_path / "arrivals", "a") as file:
+            print(os.getpid(), file=file)
+
+    class Parcel:
+        def __reduce__(self):
+            return lambda: arrive() or Parcel(), ()
+
+    class Tracked(cj.TMLE):
+        def _prepare(self, frame, clusters):
+            problem = super()._prepare(frame, clusters)
+            problem.steps[0].parcel = Parcel()
+            return problem
+
+    df = study(2400).assign(block=lambda d: d.site % 24)
+    result = on_dask(effect(Tracked, covariates=["x"], group="block", cross_fit=cross_fit), df, **options)
+    assert len(result.leave_out) == 6 if "repeats" in options else len(result.leave_out) > 20
+    workers = set(map(str, client.run(os.getpid).values()))
+    arrivals = [pid for pid in (tmp_path / "arrivals").read_text().split() if pid in workers]
+    assert 0 < len(arrivals) == len(set(arrivals))
+
+
+def test_scikit_learns_settings_reach_the_cluster(client):
+    with sklearn.config_context(working_memory=77):
+        result = on_dask(lambda df: sklearn.get_config()["working_memory"], study(), folds=4)
+    assert (result.leave_out == 77).all(axis=None)
 
 
 def test_a_failure_on_a_worker_names_its_cause(client):
