@@ -40,11 +40,56 @@ def targeted_ate(df, predictions, rows):
     return span * np.mean(expit(offsets[1] + shifts[1]) - expit(offsets[0] + shifts[0]))
 
 
-def out_of_fold_predictions(df, folds, rows):
-    predictions = np.full((3, len(df)), np.nan)
+def out_of_fold_predictions(df, folds, rows, predict=glm_predictions):
+    predictions = np.nan
     for fold in np.unique(folds[rows]):
-        predictions[:, folds == fold] = glm_predictions(df, rows & (folds != fold))[:, folds == fold]
+        predictions = np.where(folds == fold, predict(df, rows & (folds != fold)), predictions)
     return predictions
+
+
+def weighted_predictions(df, train):
+    """Q, g and P(observed) as 3 × arm × row, from weighted GLMs of `y` and `a` on `x` and `z`."""
+    covariates = sm.add_constant(df[["x", "z"]].to_numpy())
+    under = [np.column_stack([covariates, np.broadcast_to(a, len(df))]) for a in (0, 1, df.a)]
+    seen, w = df.y.notna().to_numpy(), df.w.to_numpy()
+
+    def fit(target, design, rows, family):
+        return sm.GLM(np.asarray(target, float)[rows], design[rows], family, var_weights=w[rows]).fit(
+            tol=1e-12
+        )
+
+    family = sm.families.Binomial() if df.y.nunique() == 2 else sm.families.Gaussian()
+    outcome = fit(df.y, under[2], train & seen, family)
+    observation = fit(seen, under[2], train, sm.families.Binomial())
+    g = fit(df.a, covariates, train, sm.families.Binomial()).predict(covariates)
+    both = [[model.predict(design) for design in under[:2]] for model in (outcome, observation)]
+    return np.array([both[0], [1 - g, g], both[1]])
+
+
+def weighted_effect(df, predictions, rows, *, estimand, targeted, bound):
+    """The difference and both means, with weights and missing outcomes, as the manual describes them."""
+    df, (q, g, observation) = df[rows], predictions[..., rows]
+    y, a, w = df.y.to_numpy(), df.a.to_numpy(), df.w.to_numpy()
+    low, span = np.nanmin(y), np.nanmax(y) - np.nanmin(y)
+    target = {"ate": None, "att": 1, "atc": 0}[estimand]
+    population = w if target is None else w * (a == target)
+    means = []
+    for arm in (1, 0):
+        own = (a == arm) & ~np.isnan(y)
+        if arm == target:
+            weights = w / np.maximum(observation[arm], bound)
+        else:
+            weights = w * (1 if target is None else g[target]) / np.maximum(g[arm] * observation[arm], bound)
+        if targeted:
+            offset = logit(((q[arm] - low) / span).clip(0.0005, 0.9995))
+            scaled, ones = (y[own] - low) / span, np.ones(own.sum())
+            model = sm.GLM(scaled, ones, sm.families.Binomial(), offset=offset[own], var_weights=weights[own])
+            means.append(
+                low + span * np.average(expit(offset + model.fit(tol=1e-12).params), weights=population)
+            )
+        else:
+            means.append((population @ q[arm] + weights[own] @ (y - q[arm])[own]) / population.sum())
+    return np.array([means[0] - means[1], *means])
 
 
 def product_limit(df, time, cause=1):

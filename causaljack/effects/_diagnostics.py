@@ -1,50 +1,78 @@
-"""Summaries of overlap, balance and the ensemble, from fits that have already been made."""
+"""Summaries of overlap and of the ensemble, from fits that have already been made."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr, chdtrc
 
-from ..columns import Floats, Mask, dummy_columns
+from ..columns import Floats, Mask
 from ..crossfit import Solution
 from ._group import Group
+from ._targeting import COMMON_SHARE
+
+_BY_CHANCE = 0.002
 
 
-def _bound(group: Group) -> float:
-    sample = group.sample
-    observed = np.count_nonzero(sample.observed & (sample.weights > 0))
-    return group.targeting.lower_bound(int(observed), len(sample.members))
+class Weighting:
+    """How one group's rows were weighted in the estimate, and which of them were bounded."""
+
+    def __init__(self, group: Group, solution: Solution) -> None:
+        self.group, self.sample, self.predictions = group, group.sample, solution.predictions
+        self.bounds = group.targeting.bounds(group.sample)
+        self._chances = [
+            group.targeting.chances(self.predictions, arm, slice(None)) for arm in range(group.targeting.arms)
+        ]
+        counted = self.sample.weights > 0
+        self._bounded = [
+            (own < bound) & counted for own, bound in zip(self._chances, self.bounds, strict=False)
+        ]
+        self.bounded: Mask = np.logical_or.reduce(self._bounded)  # some arm is less likely than its bound
+
+    @cached_property
+    def weights(self) -> list[Floats]:
+        """Those of each arm's observed rows."""
+        return [
+            self.group.targeting.reweighted(self.sample.weights[rows], self.predictions, arm, rows, bound)
+            for arm, (rows, bound) in enumerate(zip(self.sample.members, self.bounds, strict=True))
+        ]
+
+    @cached_property
+    def propensity(self) -> Floats:
+        """The probability of treatment; with more than two arms, of any arm but the control."""
+        return np.asarray(1 - self.predictions["propensity"][0])
+
+    def lacks_overlap(self, cross_fit: bool) -> bool:
+        """Whether any row was bounded, other than by the noise in a model of a rare arm."""
+        return any(
+            rows.any() and not self._only_noise(arm, cross_fit) for arm, rows in enumerate(self._bounded)
+        )
+
+    def _only_noise(self, arm: int, cross_fit: bool) -> bool:
+        """Whether an arm is rare, and there is no sign that its rows are other than a random few."""
+        targeting, sample = self.group.targeting, self.sample
+        if targeting.bound is not None or targeting.shares(sample)[arm] >= COMMON_SHARE:
+            return False
+        rows = targeting.candidates(sample, sample.weights, arm) > 0
+        member = ((sample.arms == arm) & sample.observed)[rows]
+        chances, bounded = np.asarray(self._chances[arm])[rows], self._bounded[arm][rows]
+        if np.ptp(chances) == 0:
+            return False
+        score = len(member) * max(np.corrcoef(member, chances)[0, 1], 0) ** 2
+        # On its own training rows, a model gains about one from each term by chance.
+        terms = (
+            1 if cross_fit else max(self.group.learners["outcome"].task.design.features.matrix.shape[1], 1)
+        )
+        as_few = bdtr(member[bounded].sum(), bounded.sum(), member.mean())
+        return bool(min(chdtrc(terms, score), as_few) > _BY_CHANCE)
 
 
-def bounded_rows(group: Group, solution: Solution) -> Mask:
-    """Mark the rows for which some arm is less likely than the bound."""
-    arms = range(len(group.sample.members))
-    least = np.min(
-        [group.targeting.denominator(solution.predictions, arm, slice(None))[0] for arm in arms], axis=0
-    )
-    return np.asarray((least < _bound(group)) & (group.sample.weights > 0))
-
-
-def _analysis_weights(group: Group, solution: Solution) -> list[Floats]:
-    sample, bound = group.sample, _bound(group)
-    return [
-        sample.weights[rows] * group.targeting.inverse_weights(solution.predictions, arm, rows, bound)
-        for arm, rows in enumerate(sample.members)
-    ]
-
-
-def _propensity(solution: Solution) -> Floats:
-    """The probability of treatment; with more than two arms, of any arm but the control."""
-    return np.asarray(1 - solution.predictions["propensity"][0])
-
-
-def arms(group: Group, solution: Solution) -> pd.DataFrame:
-    sample, bounded = group.sample, bounded_rows(group, solution)
+def arms(weighting: Weighting) -> pd.DataFrame:
     rows = []
-    for arm, weights in enumerate(_analysis_weights(group, solution)):
-        own = np.flatnonzero(sample.arms == arm)
-        propensity = _propensity(solution)[own]
+    for arm, weights in enumerate(weighting.weights):
+        own = np.flatnonzero(weighting.sample.arms == arm)
+        propensity = weighting.propensity[own]
         rows.append(
             {
                 "rows": len(own),
@@ -53,18 +81,18 @@ def arms(group: Group, solution: Solution) -> pd.DataFrame:
                 "propensity_min": propensity.min(),
                 "propensity_mean": propensity.mean(),
                 "propensity_max": propensity.max(),
-                "bound": _bound(group),
-                "bounded": int(bounded[own].sum()),
+                "bound": weighting.bounds[arm],
+                "bounded": int(weighting.bounded[own].sum()),
             }
         )
-    return pd.DataFrame(rows, index=pd.Index(sample.arm_names, name="arm"))
+    return pd.DataFrame(rows, index=pd.Index(weighting.sample.arm_names, name="arm"))
 
 
-def overlap(groups: Sequence[Group], solutions: Sequence[Solution]) -> pd.DataFrame:
-    bins, names = 40, groups[0].sample.arm_names
+def overlap(weightings: Sequence[Weighting]) -> pd.DataFrame:
+    bins, names = 40, weightings[0].sample.arm_names
     counts = np.zeros(len(names) * bins, dtype=int)
-    for group, solution in zip(groups, solutions, strict=True):
-        cells = group.sample.arms * bins + (_propensity(solution) * bins).astype(int).clip(0, bins - 1)
+    for own in weightings:
+        cells = own.sample.arms * bins + (own.propensity * bins).astype(int).clip(0, bins - 1)
         counts += np.bincount(cells, minlength=len(counts))
     edges = np.linspace(0, 1, bins + 1)
     return pd.DataFrame(
@@ -72,39 +100,10 @@ def overlap(groups: Sequence[Group], solutions: Sequence[Solution]) -> pd.DataFr
     )
 
 
-def balance(group: Group, solution: Solution) -> pd.DataFrame:
-    """Differences in mean from the control arm, over the pooled SD before weighting.
-
-    With more than two arms, the largest difference is kept.
-    """
-    sample, frame = group.sample, group.learners["outcome"].task.design.features.frame
-    before = (sample.arms == np.arange(len(sample.members))[:, None]) * sample.weights
-    after = np.zeros_like(before)
-    for arm, weights in enumerate(_analysis_weights(group, solution)):
-        after[arm, sample.members[arm]] = weights
-    shares = np.array([before, after])
-    shares /= shares.sum(axis=2, keepdims=True)
-    compared = group.estimands.compared
-
-    table: dict[str, Any] = {}
-    for name, original in frame.items():
-        two_levels = isinstance(original.dtype, pd.CategoricalDtype) and len(original.cat.categories) == 2
-        for label, values in dummy_columns(name, original, skip=int(two_levels)):
-            shifted = values - float(values[0])
-            means = shares @ shifted
-            variances = np.maximum(shares[0] @ (shifted * shifted) - means[0] ** 2, 0)
-            gaps = means[:, compared] - means[:, :1]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                gaps = np.where(gaps == 0, 0, gaps / np.sqrt((variances[compared] + variances[0]) / 2))
-            table[label] = gaps[[0, 1], np.abs(gaps).argmax(axis=1)]
-    index = pd.Index(list(table), name="covariate")
-    return pd.DataFrame(np.reshape(list(table.values()), (-1, 2)), index=index, columns=["before", "after"])
-
-
-def ensemble(group: Group, solution: Solution) -> pd.DataFrame:
+def ensemble(solution: Solution) -> pd.DataFrame | None:
     """Each stacked learner's weight and cross-validated risk, averaged over the cross-fitting folds."""
     tables = [pd.concat(stacks, names=["model"]) for stacks in solution.summaries if stacks]
-    return pd.concat(tables).groupby(level=[0, 1], sort=False).mean() if tables else pd.DataFrame()
+    return pd.concat(tables).groupby(level=[0, 1], sort=False).mean() if tables else None
 
 
 def e_values(interval: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,9 @@
 """From arm means to the labelled effects that are reported."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,40 +22,49 @@ class Estimands:
     levels: list[Any]  # the treatment's value in each arm
     pair: bool  # report arm 1 against arm 0 only, under the short labels
     binary: bool
-    ratios: bool
+    ratios: list[int]  # the arms whose ratios to arm 0 are defined
 
-    @property
+    @cached_property
     def compared(self) -> list[int]:
         return [1] if self.pair else list(range(1, len(self.levels)))
 
-    @property
+    @cached_property
     def _averaged(self) -> list[int]:
         return [1, 0] if self.pair else list(range(len(self.levels)))
 
     def labels(self) -> list[str]:
-        def each(stem: str) -> list[str]:
-            return [stem] if self.pair else [f"{stem}[{level}]" for level in self.levels[1:]]
+        def each(stem: str, arms: list[int]) -> list[str]:
+            return [stem if self.pair else f"{stem}[{self.levels[arm]}]" for arm in arms]
 
-        means = ["mean_treated", "mean_control"] if self.pair else [f"mean[{level}]" for level in self.levels]
-        return each(self.name) + means + (each("risk_ratio") + each("odds_ratio") if self.ratios else [])
+        means = ["mean_treated", "mean_control"] if self.pair else each("mean", self._averaged)
+        ratios = each("risk_ratio", self.ratios) + each("odds_ratio", self.ratios)
+        return each(self.name, self.compared) + means + ratios
 
-    def components(self) -> list[Component]:
+    def components(self, few_events: Collection[int]) -> list[Component]:
+        """Flag whatever involves an arm with `few_events`."""
         difference = Component(lowest=-1, highest=1) if self.binary else Component()
         mean = Component(lowest=0, highest=1) if self.binary else Component()
         ratio = Component("log", 0, math.inf, null=1)
-        count = len(self.compared)
-        return [difference] * count + [mean] * len(self._averaged) + [ratio] * (2 * count * self.ratios)
+        involved = [(difference, {0, arm}) for arm in self.compared]
+        involved += [(mean, {0, 1} if self.pair else {arm}) for arm in self._averaged]
+        involved += [(ratio, {0, arm}) for arm in self.ratios * 2]
+        return [
+            kind if arms.isdisjoint(few_events) else replace(kind, flag="few events")
+            for kind, arms in involved
+        ]
 
     def values(self, means: Floats) -> Floats:
-        parts = [means[self.compared] - means[0], means[self._averaged]]
+        parts = [means[1:] - means[0], means[::-1] if self.pair else means]
         if self.ratios:
             risks = means.clip(_LEAST_RISK, 1 - _LEAST_RISK)
             odds = risks / (1 - risks)
-            parts += [risks[self.compared] / risks[0], odds[self.compared] / odds[0]]
+            parts += [risks[self.ratios] / risks[0], odds[self.ratios] / odds[0]]
         return np.concatenate(parts)
 
-    def means_among(self, values: Floats) -> Floats:
-        return values[len(self.compared) :][: len(self._averaged)]
+    def risks_in_ratios(self, values: Floats) -> Floats:
+        """Pick out of `values` the means that the ratios are made of."""
+        arms = [0, *self.ratios] if self.ratios else []
+        return values[[len(self.compared) + self._averaged.index(arm) for arm in arms]]
 
     def gradient(self, means: Floats) -> Floats:
         """Return the derivative of each value with respect to each arm's mean."""
@@ -61,7 +72,7 @@ class Estimands:
         parts = [unit[self.compared] - unit[0], unit[self._averaged]]
         if self.ratios:
             risks = means.clip(_LEAST_RISK, 1 - _LEAST_RISK)
-            ratios = np.split(self.values(means)[-2 * len(self.compared) :], 2)
+            ratios = np.split(self.values(means)[-2 * len(self.ratios) :], 2)
             for ratio, log_slope in zip(ratios, [unit / risks, unit / (risks * (1 - risks))], strict=True):
-                parts.append(ratio[:, None] * (log_slope[self.compared] - log_slope[0]))
+                parts.append(ratio[:, None] * (log_slope[self.ratios] - log_slope[0]))
         return np.concatenate(parts)

@@ -1,5 +1,7 @@
 """The effects in one group of rows, or in all: its nuisance models, and the values that they give."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 import pandas as pd
 
@@ -10,25 +12,21 @@ from ._estimands import Estimands
 from ._targeting import Sample, Targeting
 
 
+@dataclass
 class Group(TwoStep):
     """Predicts arm × row arrays: the outcome, the propensity and, if any outcome is missing, missingness."""
 
-    def __init__(
-        self,
-        positions: Codes | slice,
-        sample: Sample,
-        learners: dict[str, Learner],
-        known_propensity: Floats | None,
-        targeting: Targeting,
-        estimands: Estimands,
-    ) -> None:
-        self.positions = positions
-        self.sample = sample
-        self.learners = learners
-        self.known_propensity = known_propensity
-        self.targeting = targeting
-        self.estimands = estimands
-        self.deciding = slice(len(estimands.compared))
+    positions: Codes | slice = field()
+    place: str  # for messages, such as " in sex = 1"
+    sample: Sample
+    learners: dict[str, Learner]
+    glms: set[str]  # the learners that are plain GLMs
+    known_propensity: Floats | None
+    targeting: Targeting
+    estimands: Estimands
+
+    def __post_init__(self) -> None:
+        self.deciding = slice(len(self.estimands.compared))
 
     def fit(self, rows: Mask | None) -> dict[str, Predictor]:
         return {name: learner.fit(rows) for name, learner in self.learners.items()}

@@ -31,6 +31,10 @@ _FEW_EVENTS = 5
 _POPULATIONS = {"ate": (None, ""), "att": (1, " among the treated"), "atc": (0, " among the controls")}
 
 
+def _is_glm(model: Any) -> bool:
+    return isinstance(model, str) and model == "glm"
+
+
 class EffectReader:
     """Reads the columns once for all rows, then divides them by group. `options` is a TMLE or AIPW."""
 
@@ -46,6 +50,7 @@ class EffectReader:
         known_column = None if is_number else options.propensity
         self.table = Table(frame, roles | {"covariates": self.covariates, "propensity": known_column})
         self.arms, self.levels, self.pair = self._read_arms()
+        self.reported = 2 if self.pair else len(self.levels)
         remedy = "Use missing_outcome='model' to adjust for that, or drop the rows yourself first."
         self.outcome = self.table.numbers(
             options.outcome, allow_missing=options.missing_outcome == "model", remedy=remedy
@@ -120,7 +125,7 @@ class EffectReader:
             )
         population = _POPULATIONS[self.options.estimand][0]
         bound = None if bound is None else max(float(bound), 1e-12)
-        return Targeting(substitute, self.binary, population, bound, self.known is not None)
+        return Targeting(substitute, self.binary, self.reported, population, bound, self.known is not None)
 
     def _sample(self, rows: Codes | slice, place: str) -> Sample:
         arms, outcome = self.arms[rows], self.outcome[rows]
@@ -137,22 +142,23 @@ class EffectReader:
         return Sample(arms, np.where(observed, outcome, 0), observed, weights, members, names)
 
     def _estimands(self, sample: Sample, place: str) -> tuple[Estimands, list[Component]]:
-        """Ratios need events, and non-events, in every arm."""
-        fewest = _FEW_EVENTS
-        for name, positions in zip(sample.arm_names, sample.members, strict=True) if self.binary else []:
+        """A ratio needs events, and non-events, in both of its arms."""
+        few, defined = [], []
+        for arm, positions in enumerate(sample.members[: self.reported] if self.binary else []):
             outcome = sample.outcome[positions[sample.weights[positions] > 0]]
             events = int(outcome.sum())
-            rarer = min(events, len(outcome) - events)
-            fewest = min(fewest, rarer)
+            if rarer := min(events, len(outcome) - events):
+                defined.append(arm)
             if rarer < _FEW_EVENTS:
+                few.append(arm)
+                name = sample.arm_names[arm]
                 counted = f"With {name}{place}, {events or 'no'} events occur in {len(outcome)} rows"
-                ending = "" if rarer else " The risk and odds ratios are undefined, and are left out."
-                self.doubts.append(f"{counted}, so the intervals are unreliable.{ending}")
-        estimands = Estimands(
-            self.options.estimand, self.levels, self.pair, self.binary, self.binary and fewest > 0
-        )
-        flag = "few events" if fewest < _FEW_EVENTS else ""
-        return estimands, [replace(component, flag=flag) for component in estimands.components()]
+                whose = "The" if self.pair or arm == 0 else "Its"
+                ending = "" if rarer else f" {whose} risk and odds ratios are undefined, and are left out."
+                self.doubts.append(f"{counted}, so {whose.lower()} intervals are unreliable.{ending}")
+        ratios = defined[1:] if 0 in defined else []
+        estimands = Estimands(self.options.estimand, self.levels, self.pair, self.binary, ratios)
+        return estimands, estimands.components(few)
 
     def _learners(self, rows: Codes | slice, sample: Sample) -> dict[str, Learner]:
         options, features = self.options, self.features.take(rows)
@@ -203,7 +209,9 @@ class EffectReader:
         for (rows, place), sample in zip(parts, samples, strict=True):
             estimands, described = self._estimands(sample, place)
             known = None if self.known is None else self.known[:, rows]
-            steps.append(Group(rows, sample, self._learners(rows, sample), known, targeting, estimands))
+            learners = self._learners(rows, sample)
+            glms = {name for name, own in learners.items() if _is_glm(getattr(options, own.task.option))}
+            steps.append(Group(rows, place, sample, learners, glms, known, targeting, estimands))
             components += described
         for doubt in self.doubts:
             warn(doubt)

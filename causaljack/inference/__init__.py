@@ -8,8 +8,8 @@ from ._partitions import Partition, count_units, random_partition, read_clusters
 from ._protocol import DEFAULT_FOLDS, Estimator, Part, Problem, Replicates, Run
 from ._record import as_text, heading
 from ._result import JackknifeResult, load
-from ._runner import Runner, steady_arithmetic
-from ._shared_state import caught_warnings
+from ._runner import Runner
+from ._shared_state import caught_warnings, steady_arithmetic
 from ._storage import write_atomically
 
 __all__ = [

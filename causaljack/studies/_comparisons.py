@@ -30,11 +30,11 @@ def tmle_standard_errors(tmle: TMLE, df: pd.DataFrame, draws: int, seed: int) ->
     fitted, propensity = solution.predictions["outcome"], solution.predictions["propensity"]
     rows = len(df)
     counts = np.random.default_rng(seed).multinomial(rows, np.full(rows, 1 / rows), draws).astype(float)
-    bound = targeting.lower_bound(rows, 2)
+    bounds = targeting.bounds(sample)
     low, span = sample.outcome.min(), np.ptp(sample.outcome)
     resampled, variance = [], float(np.var(fitted[1] - fitted[0]))
     for arm, members in enumerate(sample.members):
-        inverse = 1 / np.maximum(propensity[arm], bound)
+        inverse = 1 / np.maximum(propensity[arm], bounds[arm])
         variance += np.mean((sample.outcome - fitted[arm])[members] ** 2) * inverse.mean()
         odds_against = 1 / ((fitted[arm] - low) / span).clip(0.0005, 0.9995) - 1
         weights, factors = counts[:, members] * inverse[members], np.ones((draws, 1))

@@ -1,13 +1,11 @@
-"""Cross-fitting, estimands and diagnostics, against a slow implementation and simulated truth."""
+"""Estimands and options, against calculations by hand and simulated truth."""
 
 import numpy as np
-import oracles
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from helpers import effect, plain_refit, study
 from numpy.testing import assert_allclose
-from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy.special import expit
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.linear_model import LinearRegression
@@ -15,77 +13,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 import causaljack as cj
-from causaljack.inference import random_partition
 
 both_estimators = pytest.mark.parametrize("kind", [cj.TMLE, cj.AIPW])
-
-
-def test_every_method_matches_the_slow_implementation():
-    df, folds = study(), np.arange(300) % 4
-    everyone = np.ones(300, dtype=bool)
-    crossed = oracles.out_of_fold_predictions(df, folds, everyone)
-    sources = {
-        "reuse_training": lambda rows: oracles.glm_predictions(df, rows),
-        "reuse_held_out": lambda rows: crossed,
-        "refit": lambda rows: oracles.out_of_fold_predictions(df, folds, rows),
-    }
-    expected = {
-        method: [oracles.targeted_ate(df, source(folds != fold), folds != fold) for fold in range(4)]
-        for method, source in sources.items()
-    }
-    expected["reuse"] = expected["auto"] = max(
-        expected["reuse_training"], expected["reuse_held_out"], key=np.std
-    )
-    for method, values in expected.items():
-        result = cj.jackknife(effect(), df, folds=folds, method=method)
-        assert result.estimate["ate"] == pytest.approx(oracles.targeted_ate(df, crossed, everyone), abs=1e-8)
-        assert_allclose(result.leave_out["ate"], values, atol=1e-8, err_msg=method)
-
-
-@pytest.mark.parametrize(
-    ("method", "fits"), [("reuse", 20), ("reuse_training", 20), ("reuse_held_out", 20), ("refit", 210)]
-)
-def test_reuse_fits_no_more_models_than_the_estimate(method, fits):
-    calls = []
-
-    class Counted(DummyRegressor):
-        def fit(self, X, y):
-            calls.append(len(y))
-            return super().fit(X, y)
-
-    tmle = effect(outcome_model=Counted())
-    tmle.estimate(study())
-    assert calls == [285] * 20
-    cj.jackknife(tmle, study(), method=method)
-    assert len(calls) == 20 + fits
-
-
-def test_the_bias_is_unavailable_under_reuse():
-    result = cj.jackknife(effect(), study())
-    with pytest.warns(UserWarning, match="method='refit'"):
-        assert result.bias.isna().all()
-    with pytest.raises(ValueError, match="method='refit'"):
-        result.interval(bias_corrected=True)
-    assert "unavailable" in repr(result)
-    assert np.isfinite(cj.jackknife(effect(), study(), folds=4, method="refit").bias).all()
-
-
-def test_the_estimators_seed_draws_the_partition():
-    seeded, df = effect(random_state=5), study()
-    assert seeded.estimate(df)["ate"] != effect().estimate(df)["ate"]
-    for options in ({}, {"random_state": 5}):
-        assert_series_equal(
-            cj.jackknife(seeded, df, **options).estimate, seeded.estimate(df), check_exact=True
-        )
-
-
-def test_with_repeats_the_estimate_is_the_mean_over_partitions():
-    each = [
-        cj.jackknife(effect(), study(), folds=random_partition(300, 5, 0, None, r).codes) for r in range(3)
-    ]
-    assert_allclose(
-        cj.jackknife(effect(), study(), folds=5, repeats=3).estimate, sum(r.estimate for r in each) / 3
-    )
 
 
 @both_estimators
@@ -116,6 +45,8 @@ def test_estimates_follow_the_outcomes_units(kind, model):
     estimator, df = effect(kind, outcome_model=model, cross_fit=False), study()
     converted = estimator.estimate(df.assign(y=1e-7 * df.y + 3e-7)) * 1e7
     assert_allclose(converted - [0, 3, 3], estimator.estimate(df), rtol=1e-6)
+    blind = effect(kind, outcome_model=DummyRegressor(), cross_fit=False)
+    assert estimator.analytic_se(df.assign(y=1e-7 * df.y))["ate"] < 0.8e-7 * blind.analytic_se(df)["ate"]
 
 
 def heterogeneous(n=40_000):
@@ -144,6 +75,16 @@ def test_one_right_model_is_enough(kind, estimand):
     assert error(right[0], wrong[1]) < 0.06  # about three standard errors
     assert error(wrong[0], right[1]) < 0.06
     assert error(*wrong) > 0.5
+
+
+@pytest.mark.parametrize("role", ["outcome_model", "propensity_model"])
+@pytest.mark.parametrize("model", ["glm", "ensemble", "xgboost"])
+@pytest.mark.filterwarnings("ignore:.*extreme propensity")
+def test_each_model_removes_confounding_with_no_help_from_the_other(role, model):
+    blind = {"outcome_model": DummyRegressor(), "propensity_model": DummyClassifier(), "cross_fit": False}
+    df = study(4000)
+    assert effect(**blind).estimate(df)["ate"] > 1.35
+    assert effect(**blind | {role: model}).estimate(df)["ate"] == pytest.approx(1, abs=0.1)  # three SEs
 
 
 @both_estimators
@@ -243,6 +184,40 @@ def test_an_arm_without_events_has_risk_0_and_no_ratios(kind):
     assert summary["flag"].str.contains("few events").all()
 
 
+def three_arms():
+    """Nobody in arm r is sick."""
+    df = study(600).assign(sick=lambda d: d.sick * (d.kind != "r"))
+    return df, {"treatment": "kind", "outcome": "sick", "covariates": ["x"]}
+
+
+@both_estimators
+@pytest.mark.filterwarnings("error")
+def test_a_third_arm_without_events_does_not_touch_two_others(kind):
+    df, options = three_arms()
+    summary = cj.jackknife(effect(kind, control="p", treated="q", **options), df).summary()
+    assert list(summary.index) == ["ate", "mean_treated", "mean_control", "risk_ratio", "odds_ratio"]
+    assert (summary["flag"] == "").all()
+    risks = df.groupby("kind").sick.mean()
+    unadjusted = effect(kind, control="p", treated="q", cross_fit=False, **options | {"covariates": []})
+    assert unadjusted.estimate(df)["risk_ratio"] == pytest.approx(risks["q"] / risks["p"])
+
+
+@both_estimators
+def test_among_all_arms_only_the_undefined_ratios_are_left_out(kind):
+    df, options = three_arms()
+    with pytest.warns(UserWarning, match="With kind = r, no events .* Its risk and odds ratios"):
+        result = cj.jackknife(effect(kind, control="p", **options), df)
+    summary = result.summary()
+    assert [label for label in summary.index if "ratio" in label] == ["risk_ratio[q]", "odds_ratio[q]"]
+    assert list(summary.index[summary["flag"].str.contains("few events")]) == ["ate[r]", "mean[r]"]
+    pair = cj.jackknife(effect(kind, control="p", treated="q", **options), df)
+    ours, theirs = result.diagnostics["standard_errors"], pair.diagnostics["standard_errors"]
+    assert ours.loc["odds_ratio[q]", "analytic"] == pytest.approx(theirs.loc["odds_ratio", "analytic"])
+    assert result.estimate["risk_ratio[q]"] == pytest.approx(pair.estimate["risk_ratio"])
+    with pytest.warns(UserWarning, match="The risk and odds ratios are undefined"):
+        assert not effect(kind, control="r", **options).estimate(df).index.str.contains("ratio").any()
+
+
 def test_an_arms_only_event_leaves_a_ratio_with_a_very_wide_interval():
     df = study()
     df.loc[df.a == 0, "sick"] = [1] + [0] * ((df.a == 0).sum() - 1)
@@ -256,31 +231,6 @@ def test_predictions_outside_the_outcomes_range_are_bounded():
     df = study()
     wild = effect(outcome_model=DummyRegressor(strategy="constant", constant=1e6)).estimate(df)
     assert wild["ate"] == pytest.approx(effect(outcome_model=DummyRegressor()).estimate(df)["ate"], abs=0.05)
-
-
-def test_diagnostics_match_a_calculation_by_hand():
-    df = study()
-    result = cj.jackknife(effect(outcome="sick", cross_fit=False), df)
-    tables, treated = result.diagnostics, df.a == 1
-    g = oracles.glm_predictions(df, np.ones(300, dtype=bool))[2]
-    weights = 1 / np.where(treated, g, 1 - g)
-
-    assert tables["arms"].loc["a = 1", "effective_size"] == pytest.approx(
-        weights[treated].sum() ** 2 / (weights[treated] ** 2).sum()
-    )
-    assert_allclose(tables["overlap"]["a = 1"], np.histogram(g[treated], np.linspace(0, 1, 41))[0])
-    spread = np.sqrt(df.groupby("a").x.var(ddof=0).mean())
-    gaps = [
-        np.average(df.x[treated], weights=w[treated]) - np.average(df.x[~treated], weights=w[~treated])
-        for w in (np.ones(300), weights)
-    ]
-    assert_allclose(tables["balance"].loc["x"], np.array(gaps) / spread, atol=1e-8)
-    ratios = result.interval().loc["risk_ratio", ["estimate", "lower"]].clip(lower=1)
-    assert_allclose(tables["e_value"].loc["risk_ratio"], ratios + np.sqrt(ratios * (ratios - 1)))
-    expected = pd.DataFrame(
-        {"jackknife": result.se, "analytic": effect(outcome="sick", cross_fit=False).analytic_se(df)}
-    )
-    assert_frame_equal(tables["standard_errors"], expected)
 
 
 def test_the_ensembles_weights_are_reported_and_find_the_true_model():
