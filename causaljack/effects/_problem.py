@@ -51,9 +51,10 @@ class EffectProblem(TwoStepProblem):
         comparisons = len(self.steps) * len(self.steps[0].estimands.compared)
         balances, unbalanced = zip(*(balance(own, comparisons) for own in weightings), strict=True)
         fits, poor_fits = zip(*map(model_fit, self.steps, solutions), strict=True)
-        doubts = self._overlap_notes(weightings) + self._balance_notes(unbalanced)
-        if doubts:
-            warn(" ".join(doubts))  # they usually have one cause
+        overlap, imbalance = self._overlap_notes(weightings), self._balance_notes(unbalanced)
+        # A known propensity is the user's word on the design, so doubt about it is only noted.
+        if warned := overlap if self.steps[0].targeting.known_propensity else overlap + imbalance:
+            warn(" ".join(warned))  # they usually have one cause
 
         tables = {"overlap": _diagnostics.overlap(weightings)}
         by_group: dict[str, Sequence[Any]] = {
@@ -75,7 +76,7 @@ class EffectProblem(TwoStepProblem):
         }
         return replace(
             self.description,
-            notes=[*self.description.notes, *doubts, *chain(*poor_fits)],
+            notes=[*self.description.notes, *overlap, *imbalance, *chain(*poor_fits)],
             tables=tables,
             charts={name: chart for name, chart in charts.items() if name in tables},
         )
@@ -90,10 +91,12 @@ class EffectProblem(TwoStepProblem):
             return []
         named = ", ".join(text for _, text in found[:_MOST_NAMED])
         more = f" and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else ""
+        remedy = "try another propensity_model, or an estimand or subset of rows in which the arms overlap"
+        if self.steps[0].targeting.known_propensity:
+            remedy = "check that the given propensity is right"
         return [
             f"After weighting, the arms remain unbalanced, by these standardised differences: {named}{more}. "
-            "The estimate may be biased: see the balance diagnostic, and try another propensity_model, "
-            "or an estimand or subset of rows in which the arms overlap."
+            f"The estimate may be biased: see the balance diagnostic, and {remedy}."
         ]
 
     def parts(self) -> Iterator[Part]:

@@ -91,6 +91,12 @@ def test_a_confounder_that_weighting_leaves_unbalanced_is_named(options):
     assert "unbalanced" in repr(result)
 
 
+@pytest.mark.filterwarnings("ignore:.*unbalanced")
+def test_a_known_propensity_that_the_data_contradict_is_questioned():
+    result = cj.jackknife(effect(propensity=0.5, propensity_model="ensemble"), study(2000), folds=3)
+    assert "check that the given propensity is right" in " ".join(repr(result).split())
+
+
 def test_weights_that_rest_on_a_few_rows_do_not_excuse_an_imbalance():
     rng = np.random.default_rng(0)
     df = pd.DataFrame({"x": rng.standard_normal(10_000), "y": rng.standard_normal(10_000)})
@@ -101,8 +107,8 @@ def test_weights_that_rest_on_a_few_rows_do_not_excuse_an_imbalance():
 
 
 @pytest.mark.parametrize("design", ["small", "rare levels", "many covariates", "clusters"])
-@pytest.mark.filterwarnings("error:.*unbalanced", "ignore:Some rows lie")
-def test_chance_imbalance_in_a_trial_gives_no_warning(design):
+@pytest.mark.filterwarnings("ignore:Some rows lie")
+def test_chance_imbalance_in_a_trial_is_not_mentioned(design):
     largest = []
     for seed in range(5):
         rng = np.random.default_rng(seed)
@@ -116,5 +122,6 @@ def test_chance_imbalance_in_a_trial_gives_no_warning(design):
         df = df.assign(a=rng.permutation(units) % 2, unit=range(units))
         df = df.loc[df.index.repeat(40 if design == "clusters" else 1)]
         result = cj.jackknife(estimator, df.assign(y=rng.standard_normal(len(df))), folds=3, cluster="unit")
+        assert "unbalanced" not in repr(result)
         largest.append(result.diagnostics["balance"]["after"].abs().max())
     assert max(largest) > 0.25  # large enough for a warning, were it not chance

@@ -64,8 +64,10 @@ def test_both_workers_work_and_each_gets_the_data_once(client, tmp_path):
 )
 @pytest.mark.filterwarnings("ignore")
 def test_an_estimators_data_travel_once_for_all_repeats_groups_and_doublings(
-    client, tmp_path, cross_fit, options
+    client, tmp_path, monkeypatch, cross_fit, options
 ):
+    monkeypatch.setattr(cj.JackknifeResult, "effective_rank", 15)  # so that 20 folds are doubled
+
     def arrive():
         with open(tmp_path / "arrivals", "a") as file:
             print(os.getpid(), file=file)
@@ -80,9 +82,9 @@ def test_an_estimators_data_travel_once_for_all_repeats_groups_and_doublings(
             problem.steps[0].parcel = Parcel()
             return problem
 
-    df = study(2400).assign(block=lambda d: d.site % 24)
+    df = study().assign(block=lambda d: d.site % 3)
     result = on_dask(effect(Tracked, covariates=["x"], group="block", cross_fit=cross_fit), df, **options)
-    assert len(result.leave_out) == 6 if "repeats" in options else len(result.leave_out) > 20
+    assert len(result.leave_out) == (6 if "repeats" in options else 40)
     workers = set(map(str, client.run(os.getpid).values()))
     arrivals = [pid for pid in (tmp_path / "arrivals").read_text().split() if pid in workers]
     assert 0 < len(arrivals) == len(set(arrivals))
