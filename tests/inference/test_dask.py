@@ -17,6 +17,7 @@ import causaljack as cj
 def client():
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as connected:
+        connected.amm.stop()  # else Dask drops an idle worker's copy, which then comes again from the other
         yield connected
 
 
