@@ -31,7 +31,7 @@ class TwoStep(ABC):
 
     @abstractmethod
     def predict(self, models: Any, rows: Mask | None) -> Predictions:
-        """Return what `values` needs, for these rows only. About three copies for all rows are held."""
+        """Return what `values` needs, for these rows only. Up to four copies for all rows are held."""
 
     @abstractmethod
     def values(self, predictions: Predictions, rows: Mask | None) -> Floats:

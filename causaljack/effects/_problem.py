@@ -63,9 +63,10 @@ class EffectProblem(TwoStepProblem):
             "ensemble": [_diagnostics.ensemble(solution) for solution in solutions],
             "model_fit": fits,
         }
+        index = self.description.index
         for name, parts in by_group.items():
             if not any(part is None or part.empty for part in parts):
-                tables[name] = self._joined(parts)
+                tables[name] = pd.concat(parts, keys=index.unique(level=0)) if index.nlevels > 1 else parts[0]
         names = self.steps[0].sample.arm_names
         arm = names[1] if len(names) == 2 else f"any arm but {names[0]}"
         charts = {
@@ -79,15 +80,6 @@ class EffectProblem(TwoStepProblem):
             tables=tables,
             charts={name: chart for name, chart in charts.items() if name in tables},
         )
-
-    def _joined(self, parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
-        index = self.description.index
-        if index.nlevels == 1:
-            return parts[0]
-        table = pd.concat(parts)
-        groups = index.unique(level=0).repeat([len(part) for part in parts])
-        inner = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
-        return table.set_axis(pd.MultiIndex.from_arrays([groups, *inner]))
 
     def _balance_notes(self, unbalanced: Sequence[dict[str, float]]) -> list[str]:
         found = sorted(
