@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from . import datasets
     from .dose_response import HALDoseResponse
     from .effects import AIPW, TMLE
+    from .files import read
     from .imputation import impute
     from .inference import JackknifeResult, jackknife, load
     from .learners import SuperLearnerClassifier, SuperLearnerRegressor
@@ -34,11 +35,13 @@ __all__ = [
     "impute",
     "jackknife",
     "load",
+    "read",
 ]
 
 _EXPORTS = {
     "dose_response": ["HALDoseResponse"],
     "effects": ["AIPW", "TMLE"],
+    "files": ["read"],
     "imputation": ["impute"],
     "inference": ["JackknifeResult", "jackknife", "load"],
     "learners": ["SuperLearnerClassifier", "SuperLearnerRegressor"],

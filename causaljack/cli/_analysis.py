@@ -3,21 +3,20 @@
 import math
 import signal
 from collections.abc import Mapping
+from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import joblib
 import pandas as pd
 
-from ..columns import listed, warn
+from ..columns import listed
+from ..files import Data, Kind, Request
 from ..inference import jackknife
 from ..survival import KaplanMeier
-from ._cells import Kind, interpret
-from ._files import read_columns
 from ._messages import say
 from ._options import Output, Resampling, Source, split
 from ._output import check_output, derived, emit, emit_quantiles
-from ._sheet import key
-from ._words import match_value
 
 
 def is_number(text: str) -> bool:
@@ -50,8 +49,16 @@ def start_workers(n_jobs: int | None) -> None:
             signal.signal(signal.SIGINT, handler)
 
 
+def _request(source: Source, kinds: Mapping[str, Kind]) -> Request:
+    flags: dict[str, Any] = {
+        name: split(given) if isinstance(given, list) else given for name, given in asdict(source).items()
+    }
+    options = {name: given for name, given in flags.items() if given is not None and name != "drop_missing"}
+    return Request(path=options.pop("file"), kinds=kinds, **options)
+
+
 class Analysis:
-    """`numbers` and `labels` map the estimator's arguments to columns, or to None where not given."""
+    """`numbers`, `labels` and `dates` map an estimator's arguments to columns, or to None where not given."""
 
     def __init__(
         self,
@@ -62,6 +69,7 @@ class Analysis:
         numbers: Mapping[str, str | None],
         labels: Mapping[str, str | None],
         covariates: list[str],
+        dates: Mapping[str, str | None] | None = None,
         may_be_missing: str | None = None,
     ) -> None:
         self._resampling, self._output = resampling, output
@@ -74,43 +82,35 @@ class Analysis:
             ("covariate", covariates),
             ("label", labels.values()),
             ("number", numbers.values()),
+            ("date", (dates or {}).values()),
         ]
         kinds = {name: kind for kind, columns in uses for name in columns if name is not None}
-        for name in split(source.categorical):
-            same = [used for used in kinds if key(used) == key(name) and kinds[used] != "number"]
-            if not same:
-                raise ValueError(
-                    f"--categorical names {name!r}, which is not a covariate, treatment or group here."
-                )
-            kinds |= {used: "category" for used in same if kinds[used] != "name"}
-
-        self._sheet = read_columns(source, list(kinds))
-        values, self._aliases = interpret(self._sheet, kinds, source)
+        self._data = Data(_request(source, kinds))
+        for note in self._data.notes:
+            say(note)
         self.covariates = covariates
-        self.roles: dict[str, Any] = {**numbers, **labels}
-        self._frame = self._complete_rows(values, source, numbers.get(may_be_missing or ""))
+        self.roles: dict[str, Any] = {**numbers, **labels, **(dates or {})}
+        complete = [name for name in kinds if name != numbers.get(may_be_missing or "")]
+        if source.drop_missing:
+            self._data.drop_missing(complete)
+        self._refuse_missing(complete)
+        self._words = {role: self._data.use_labels(name) for role, name in labels.items() if name is not None}
         self._note_categories()
 
-    def _complete_rows(self, frame: pd.DataFrame, source: Source, exempt: str | None) -> pd.DataFrame:
-        missing = frame.drop(columns=[] if exempt is None else [exempt]).isna()
-        incomplete, counts = missing.any(axis=1), missing.sum()
-        if not incomplete.any():
-            return frame
-        if source.drop_missing:
-            columns = listed(counts.index[counts > 0])
-            warn(f"{incomplete.sum()} of {len(frame)} rows are left out, for missing values in {columns}.")
-            return frame[~incomplete]
-        name = counts.index[counts > 0][0]
-        adjust = "Adjust for that with --missing-outcome model, or leave"
-        remedy = (
-            adjust
-            if "treatment" in self.roles and name == self.roles["outcome"]
-            else "Fill these in, or leave"
-        )
-        raise ValueError(
-            f"Column {name!r} is missing in {counts[name]} of {len(frame)} rows, first in "
-            f"{self._sheet.place(int(missing[name].argmax()))}. {remedy} the rows out with --drop-missing."
-        )
+    @property
+    def _frame(self) -> pd.DataFrame:
+        return self._data.frame
+
+    def _refuse_missing(self, columns: list[str]) -> None:
+        for name in columns:
+            if count := self._frame[name].isna().sum():
+                is_outcome = "treatment" in self.roles and name == self.roles["outcome"]
+                remedy = "Adjust for that with --missing-outcome model" if is_outcome else "Fill these in"
+                raise ValueError(
+                    f"Column {name!r} is missing in {count} of {len(self._frame)} rows, first in "
+                    f"{self._data.first(self._frame[name].isna())}. {remedy}, or leave the rows out with "
+                    f"--drop-missing.{self._data.label_hint(name)}"
+                )
 
     def _note_categories(self) -> None:
         levels = self._frame[list(dict.fromkeys(self.covariates))].select_dtypes("category").nunique()
@@ -119,8 +119,30 @@ class Analysis:
 
     def value(self, role: str, text: str | None) -> Any:
         """Return the value of a column that a flag's text stands for."""
-        name = self.roles[role]
-        return None if text is None else match_value(text, self._frame[name].unique(), self._aliases[name])
+        return None if text is None else self._data.value(self.roles[role], text)
+
+    def marked(self, role: str, subject: str) -> str | None:
+        """Return the label that stands for 1 in a 0/1 column with labels, and say which it is."""
+        name, label = self.roles[role], self._words[role].get(1)
+        if label is not None:
+            say(f"{subject} the rows where {name} is {label!r}.")
+            if not self.has(role, label):
+                self._frame[name] = 0
+                return None
+        return label
+
+    def count_days_from(self, origin: str, roles: list[str]) -> None:
+        """Turn the dates in some roles into the time since the dates in another."""
+        start = self.roles.pop(origin)
+        for name in filter(None, map(self.roles.get, roles)):
+            if name == start:
+                raise ValueError(f"Column {name!r} is given as --{origin} and as a later date. Use it once.")
+            self._frame[name] -= self._frame[start]
+            if (early := self._frame[name] < pd.Timedelta(0)).any():
+                raise ValueError(
+                    f"Column {name!r} is before {start!r} in {early.sum()} of {len(early)} rows, first in "
+                    f"{self._data.first(early)}. Correct these dates."
+                )
 
     def has(self, role: str, value: Any) -> bool:
         return value in list(self._frame[self.roles[role]].unique())
@@ -137,8 +159,8 @@ class Analysis:
         result = jackknife(estimator, self._frame, method=method, **self._options())
         if self._resampling.save is not None:
             result.save(self._resampling.save)
-        group = self.roles.get("group")
-        emit(derived(result, self._output, self._aliases.get(group or "")), self._output)
+        find = partial(self.value, "group") if self.roles.get("group") else None
+        emit(derived(result, self._output, find), self._output)
 
     def run_quantiles(self, estimator: KaplanMeier, shares: list[float]) -> None:
         others = {

@@ -10,7 +10,8 @@ from ..dose_response import HALDoseResponse
 from ..effects import TMLE
 from ..inference import JackknifeResult, jackknife, readable
 from ..survival import KaplanMeier
-from ._output import check_figure_path, save_figure
+from ._output import save_figure
+from ._targets import check_figure_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,19 +2,25 @@
 
 import os
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from typer import BadParameter
+
 _OPTIONS = (
     "adjust_for|bias_corrected|cause|censored|control|estimand|event_value|folds|group|max_degree|method|"
-    "missing_outcome|n_jobs|outcome_model|penalty|propensity_bound|propensity_model|random_state|scale|treated"
+    "missing_outcome|n_jobs|outcome_model|penalty|propensity_bound|propensity_model|random_state|scale|treated|"
+    "categorical|date_order|decimal|encoding|missing|not_missing|numeric|sep|sheet"
 )
 _PYTHON_ADVICE = {
     "drop the rows yourself first": "leave the rows out with --drop-missing",
     "For a dose, use HALDoseResponse": "For a dose, use 'causaljack dose-response'",
+    "For a duration, subtract two dates": "For a duration, 'survival' takes --start and --end",
+    "keep_case=True": "--keep-case",
     "retune=True": "--retune",
     "retune=False": "no --retune",
     "censored=None": "--censored none",
@@ -27,9 +33,10 @@ def in_flags(message: str) -> str:
         message = message.replace(python, shell)
 
     def as_flag(match: re.Match[str]) -> str:
-        return f"--{match[1].replace('_', '-')}{' ' + match[2].strip(chr(39)) if match[2] else ''}"
+        value = match[2].removeprefix("[").removesuffix("]").strip("'")
+        return f"--{match[1].replace('_', '-')} {shlex.quote(value) if ' ' in value else value}".rstrip()
 
-    return re.sub(rf"(?<!')\b({_OPTIONS})=('[^']*'|[\w-]+(?:\.\d+)?|)", as_flag, message)
+    return re.sub(rf"(?<!')\b({_OPTIONS})=(\[?'[^']*'\]?|[\w-]+(?:\.\d+)?|)", as_flag, message)
 
 
 def printable(text: str) -> str:
@@ -49,6 +56,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def short_messages() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and the like
         try:
             yield
             sys.stdout.flush()
@@ -58,6 +66,8 @@ def short_messages() -> Iterator[None]:
         except BrokenPipeError:  # the reader, such as head, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             raise SystemExit(141) from None
+        except BadParameter:  # reported with the usage, like an unknown flag
+            raise
         except Exception as error:
             if os.environ.get("CAUSALJACK_TRACEBACK"):
                 raise

@@ -15,6 +15,7 @@ def flag(metavar: str, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, show_default=False)
 
 
+MODELS = "glm, ensemble, xgboost or hal; several, with commas, are stacked."
 Covariates = Annotated[list[str] | None, flag("COLUMNS", "The confounders, separated by commas.")]
 Weights = Annotated[str | None, flag("COLUMN", "Sampling weights.")]
 Group = Annotated[str | None, flag("COLUMN", "Estimate within each group.")]
@@ -24,20 +25,23 @@ Plot = Annotated[Path | None, flag("FILE", "Save a figure: .png, .pdf or .svg.")
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    file: Annotated[Path, Argument(help="CSV, TSV, Excel, Parquet, Stata or SAS.", show_default=False)]
+    file: Annotated[Path, Argument(help="CSV, TSV, Excel, Parquet, Stata, SAS or SPSS.", show_default=False)]
     categorical: Annotated[list[str] | None, flag("COLUMNS", "Columns whose numbers are category codes.")] = (
+        None
+    )
+    numeric: Annotated[list[str] | None, flag("COLUMNS", "Measurements stored as text, or with labels.")] = (
         None
     )
     drop_missing: Annotated[bool, Option("--drop-missing", help="Leave out rows with a missing value.")] = (
         False
     )
     missing: Annotated[list[str] | None, flag("VALUES", "Further spellings of missing, such as -99.")] = None
+    not_missing: Annotated[list[str] | None, flag("VALUES", "Labels that look missing, such as NA.")] = None
     keep_case: Annotated[bool, Option("--keep-case", help="Tell labels such as Aa and AA apart.")] = False
     sep: Annotated[str | None, flag("CHARACTER", "The separator of a text file, or 'tab'.")] = None
     decimal: Annotated[str | None, flag("MARK", "The decimal mark: . or ,")] = None
-    encoding: Annotated[str | None, flag("NAME", "The encoding of a text or SAS file, such as cp1251.")] = (
-        None
-    )
+    date_order: Annotated[str | None, flag("ORDER", "How dates are written: dmy, mdy or ymd.")] = None
+    encoding: Annotated[str | None, flag("NAME", "The encoding of text, SAS or SPSS, such as cp1251.")] = None
     sheet: Annotated[str | None, flag("NAME", "The sheet of a workbook.")] = None
 
 
@@ -92,3 +96,8 @@ def split(values: list[str] | None) -> list[str]:
     """Read a flag that may be repeated, each time with values separated by commas. Quotes protect a comma."""
     rows = csv.reader(values or [], skipinitialspace=True)
     return [value.strip() for row in rows for value in row if value.strip()]
+
+
+def models(text: str) -> str | list[str]:
+    names = split([text.lower()])
+    return names[0] if len(names) == 1 else names

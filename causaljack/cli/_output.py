@@ -3,38 +3,23 @@
 import io
 import json
 import math
-import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..columns import check_choice, check_fraction
+from ..files import match_value
 from ..inference import JackknifeResult, as_text, readable, write_atomically
 from ._messages import printable
 from ._options import Output, split
-from ._words import match_value
+from ._targets import check_distinct, check_figure_path, check_result_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_FIGURE_FORMATS = [".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps"]
-
-
-def _check_target(path: Path) -> None:
-    if not path.parent.is_dir():
-        raise ValueError(f"Cannot write {path}: its folder does not exist. Create it first.")
-    if path.is_dir() or not os.access(path.parent, os.W_OK):
-        raise ValueError(
-            f"Cannot write {path}: {'it is a folder' if path.is_dir() else 'permission is denied'}."
-        )
-
-
-def check_figure_path(path: Path) -> None:
-    check_choice(f"The ending of {path}", path.suffix.lower(), _FIGURE_FORMATS)
-    _check_target(path)
 
 
 def check_output(output: Output, inputs: list[Path], save: Path | None = None) -> None:
@@ -45,22 +30,20 @@ def check_output(output: Output, inputs: list[Path], save: Path | None = None) -
     check_choice("--scale", output.scale or "identity", ["identity", "log", "logit"])
     if output.contrast is not None and len(split([output.contrast])) != 2:
         raise ValueError(f"--contrast takes two labels, such as 1,0; got {output.contrast!r}.")
+    check_distinct([*inputs, output.plot, save])
     if output.plot is not None:
         check_figure_path(output.plot)
     if save is not None:
-        _check_target(save)
-    paths = [path.resolve() for path in [*inputs, output.plot, save] if path is not None]
-    for path in paths:
-        if paths.count(path) > 1:
-            raise ValueError(f"{path.name} is named twice, and would be overwritten. Choose another name.")
+        check_result_path(save)
 
 
 def derived(
-    result: JackknifeResult, output: Output, aliases: Mapping[str, Any] | None = None
+    result: JackknifeResult, output: Output, find: Callable[[str], Any] | None = None
 ) -> JackknifeResult:
+    """`find` gives the group that typed text stands for, where more is known than the result's labels."""
     if output.contrast is not None:
-        groups = result.estimate.index.unique(0)
-        result = result.contrast(*(match_value(text, groups, aliases) for text in split([output.contrast])))
+        find = find or partial(match_value, values=result.estimate.index.unique(0))
+        result = result.contrast(*map(find, split([output.contrast])))
     return result if output.relative_to is None else result.relative_to(output.relative_to)
 
 

@@ -250,5 +250,5 @@ def test_a_damaged_file_is_refused(suffix):
 @pytest.mark.parametrize(("suffix", "extra"), [("xlsx", "excel"), ("parquet", "parquet")])
 def test_a_missing_library_names_its_extra(suffix, extra, monkeypatch):
     Path(f"f.{suffix}").touch()
-    monkeypatch.setattr("causaljack.cli._files.find_spec", lambda name: None)
+    monkeypatch.setattr("causaljack.files._sheet.find_spec", lambda name: None)
     assert f"causaljack[{extra}]" in refusal(f"ate f.{suffix} {FLAGS}")

@@ -13,6 +13,7 @@ import pandas as pd
 from ..columns import Floats, as_written
 
 MARKS = {".": "point", ",": "comma"}
+EXACT = 2**53  # floats merge whole numbers beyond this
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:

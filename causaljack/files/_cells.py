@@ -1,0 +1,56 @@
+"""The distinct cells of a column, so that each is looked at once."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ._request import Request
+from ._sheet import Sheet
+from ._words import clean, is_number, key
+
+
+class Cells:
+    """`values` are cleaned, with None for missing, and `codes` give each row's place among them."""
+
+    def __init__(self, sheet: Sheet, name: str, request: Request) -> None:
+        self.sheet, self.name = sheet, name
+        try:
+            self.codes, distinct = pd.factorize(sheet.columns[name])
+        except (TypeError, NotImplementedError) as error:
+            raise ValueError(f"Column {name!r} holds lists or records, and not single values.") from error
+        values: list[Any] = distinct.tolist()
+        if not _are_tidy(values):
+            values = [clean(cell) if isinstance(cell, str) else cell for cell in values]
+        absent = request.absent
+        gaps = [at for at, cell in enumerate(values) if str(cell).casefold() in absent]
+        # Among numbers, such words are missing all the same.
+        if request.not_missing and not all(is_number(cell) or key(cell) in absent for cell in values):
+            gaps = [at for at in gaps if key(values[at]) not in map(key, request.not_missing)]
+        self.absent = [values[at] for at in gaps if values[at]]  # as they were spelt
+        for at in gaps:
+            values[at] = None
+        if self.codes.min() < 0:
+            self.codes, values = self.codes % (len(values) + 1), [*values, None]
+        self.values = values
+
+    @property
+    def present(self) -> list[Any]:
+        return [cell for cell in self.values if cell is not None]
+
+    def spread(self, values: Any, dtype: Any = object) -> "pd.Series[Any]":
+        """Turn one value a distinct cell into one a row."""
+        return pd.Series(np.asarray(values, dtype=dtype)[self.codes], dtype=dtype, copy=False)
+
+    def refuse(self, cell: Any, complaint: str) -> NoReturn:
+        place = self.sheet.place(int(np.argmax(self.codes == self.values.index(cell))))
+        raise ValueError(f"Column {self.name!r} has {str(cell)[:60]!r} in {place}, {complaint}")
+
+
+def _are_tidy(cells: list[Any]) -> bool:
+    """Whether all cells are text that needs no cleaning, which is quick to see even for a million ids."""
+    try:
+        text = " ".join(["|", *cells, "|"])
+    except TypeError:
+        return False
+    return text.isascii() and text.isprintable() and "  " not in text
