@@ -62,7 +62,8 @@ def _draw_numbers(
     """
     targets, known = scales[:, codes], main[:, seen]
     errors = targets - solve(known, targets @ known.T, _ridge(known)) @ known
-    best = np.square(errors).sum(axis=1).argmin()  # the scale on which the column is most nearly linear
+    # The scale that is predicted best, with a handicap for kurtosis: an outlier would swamp all else.
+    best = (np.square(errors).sum(axis=1) + np.square(np.square(targets)).mean(axis=1)).argmin()
     numbers, target = scales[best], targets[best]
     basis = with_products(main, seen, errors[best, None])
     weighted = basis[:, seen] * np.sqrt(weights)

@@ -19,7 +19,7 @@ class Variable:
     """A column as its distinct values. An imputation is a choice among them, and so is always possible."""
 
     codes: Codes  # each row's value, or −1
-    scales: Floats | None  # scale × value, standardised: as given, logit, root, log; None for a category
+    scales: Floats | None  # scale × value, standardised: plain, normal scores, root, log; None for a category
 
     @classmethod
     def of(cls, values: "pd.Series[float]", gaps: Mask) -> "Variable":
@@ -28,8 +28,8 @@ class Variable:
         if isinstance(values.dtype, pd.CategoricalDtype) or len(distinct) <= _FEW_VALUES:
             return cls(codes, None)
         numbers = distinct.to_numpy() / abs(distinct.to_numpy()).max()
-        margin = np.diff(numbers).mean()
-        forms = [numbers, np.log((numbers - numbers[0] + margin) / (numbers[-1] - numbers + margin))]
+        counts = np.bincount(codes[~gaps])
+        forms = [numbers, ndtri((counts.cumsum() - counts / 2) / counts.sum())]
         if numbers[0] >= 0:
             shift = 0 if numbers[0] else np.quantile(numbers[1:], 0.05)
             forms += [np.sqrt(numbers), np.log(numbers + shift)]
@@ -43,14 +43,13 @@ class Variable:
 
     def predictors(self, codes: Codes) -> Floats:
         """Code a completed column, as term × row."""
-        counts = np.bincount(codes, minlength=self.codes.max() + 1)
         if self.scales is None:
+            counts = np.bincount(codes)
             levels = np.delete(np.arange(len(counts)), counts.argmax())
             return np.asarray((codes == levels[:, None]) - counts[levels, None] / len(codes))
         # Others may follow a skewed column itself or, more often, something like its logarithm.
-        scores = ndtri((counts.cumsum() - counts / 2).clip(0.5, len(codes) - 0.5) / len(codes))
-        both = np.array([self.scales[0, codes], scores[codes]])
-        return both if np.corrcoef(both)[0, 1] < _NEARLY_NORMAL else both[:1]
+        both = self.scales[:2, codes]
+        return both if np.asarray(np.corrcoef(both))[0, 1] < _NEARLY_NORMAL else both[:1]
 
 
 def read_variables(table: Table, names: Sequence[Hashable]) -> list[Variable]:

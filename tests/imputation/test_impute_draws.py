@@ -120,3 +120,13 @@ def test_with_more_columns_than_rows_the_draws_still_vary():
     df.loc[:9, 0] = np.nan
     draws = np.array([frame[0][:10] for frame in cj.impute(df, list(df))])
     assert 0.5 < draws.std(axis=0).mean() / df[0].std() < 1.5
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+def test_a_wild_value_does_not_spoil_the_other_draws(slope):
+    rng = np.random.default_rng(0)
+    whole = pd.DataFrame({"x": np.append(1e9, rng.standard_normal(1999))})
+    whole["y"] = rng.normal(slope * whole.x.clip(upper=3))
+    gaps = whole.index % 3 == 1
+    filled = cj.impute(whole.assign(x=whole.x.mask(gaps)), ["x", "y"], count=1)[0]
+    assert ks_2samp(filled.x[gaps], whole.x[gaps], method="asymp").statistic < 0.1
