@@ -79,14 +79,18 @@ def _count_rows(content: bytes, start: int, separator: bytes, width: int) -> tup
     """Return the number of lines if each is a row of `width` fields, or else 0; and whether that is sure."""
     others = bytes(set(range(256)) - set(separator + b'"\r\n\0'))
     shape = content.translate(None, others)[len(content[:start].translate(None, others)) :]
-    shape = shape.replace(b'""', b"").rstrip(b"\r\n")
+    shape = shape.rstrip(b"\r\n")
+    end = b"\r\n" if b"\r" in shape else b"\n"
+    shape, first = shape + end, shape.partition(end)[0] + end
+    repeats = len(shape) // len(first)
+    shape, repeats = (first, repeats) if shape == first * repeats else (shape, 1)  # the usual case
+    shape = shape.replace(b'""', b"")
     sure = b'"' not in shape
     if not sure:  # a separator between quotes, unless they are marks of inches
         shape = re.sub(rb'"[^"\r\n]*"', b"", shape)
-    end = b"\r\n" if b"\r" in shape else b"\n"
     row = separator * (width - 1) + end
-    rows = (len(shape) + len(end)) // len(row)
-    return rows * (width > 1 and shape + end == row * rows), sure
+    rows = len(shape) // len(row)
+    return repeats * rows * (width > 1 and shape == row * rows), sure
 
 
 def _type(head: "pd.Series[Any]", mark: str | None, as_text: bool = False) -> Any:

@@ -1,5 +1,6 @@
 """The distinct cells of a column, so that each is looked at once."""
 
+from itertools import compress, count
 from typing import Any, NoReturn
 
 import numpy as np
@@ -20,10 +21,11 @@ class Cells:
         except (TypeError, NotImplementedError) as error:
             raise ValueError(f"Column {name!r} holds lists or records, and not single values.") from error
         values: list[Any] = distinct.tolist()
+        absent, texts = request.absent, values
         if not _are_tidy(values):
             values = [clean(cell) if isinstance(cell, str) else cell for cell in values]
-        absent = request.absent
-        gaps = [at for at, cell in enumerate(values) if str(cell).casefold() in absent]
+            texts = list(map(str, values))
+        gaps = list(compress(count(), map(absent.__contains__, map(str.casefold, texts))))
         # Among numbers, such words are missing all the same.
         if request.not_missing and not all(is_number(cell) or key(cell) in absent for cell in values):
             gaps = [at for at in gaps if key(values[at]) not in map(key, request.not_missing)]

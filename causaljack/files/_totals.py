@@ -9,39 +9,40 @@ import pandas as pd
 
 from ..columns import Floats, listed
 from ._sheet import Sheet
-from ._words import is_blank, key
+from ._words import is_blank, is_number, key
 
 _EDGE = 10  # rows at the top and at the bottom
-_WORDS = r"(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|mean|average|median)\b[^\w\n]*(?:\(.*\))?"
-_SUMMARY = re.compile(rf"\n[^\w\n]*({_WORDS})(?=\n)", re.IGNORECASE)
+_WORDS = ["total", "sum", "gesamt", "mean", "average", "median"]
+_SUMMARY = re.compile(rf"\W*(grand |sub-?)?({'|'.join(_WORDS)}|totals|summe)\b\W*(\(.*\))?")
 # A sum could be chance if it has few terms: one column needs many, and each of two columns a few.
 _MANY, _FEW = 20, 4
 
 
 def refuse_named_totals(sheet: Sheet) -> None:
-    """Look in the first column, and in the used ones where that is empty."""
+    """Look in the first column, and near the top and bottom also in the used ones, where it is empty."""
     firsts = sheet.firsts
-    for column in [firsts, *sheet.columns.values()]:
-        if column.dtype.kind != "O":
-            continue
-        cells: Any = column
-        if column is not firsts:
-            edges = np.unique(np.r_[: min(_EDGE, len(column)), max(len(column) - _EDGE, 0) : len(column)])
-            cells = column.iloc[[at for at in edges if is_blank(firsts.iloc[at]) or pd.isna(firsts.iloc[at])]]
-        elif isinstance(column.dtype, pd.CategoricalDtype):
-            cells = column.cat.categories
-        text = "\n".join([cell for cell in cells.tolist() if isinstance(cell, str)])
-        for word in dict.fromkeys(_SUMMARY.findall(f"\n{text}\n")):
-            rows = np.flatnonzero(column.astype(str).str.contains(word, regex=False, na=False))
-            rows = rows[[key(cell).strip("*-=_ ") == key(word).strip("*-=_ ") for cell in column.iloc[rows]]]
-            # A word that recurs is a label, as in total and partial resection.
-            if len(rows) == 1 or (len(rows) and key(word).startswith("sub") and _among_numbers(column)):
-                place = sheet.place(rows[0]).capitalize()
-                raise ValueError(f"{place} is a summary, {word.strip()!r}, and not data. Delete it.")
+    edges = sorted({*range(len(firsts))[:_EDGE], *range(len(firsts))[-_EDGE:]})
+    unnamed = [at for at in edges if is_blank(firsts.iloc[at]) or firsts.iloc[[at]].isna().all()]
+    for column in sheet.columns.values():
+        _refuse_named(column, unnamed, sheet)
+    if firsts.dtype.kind == "O":
+        # One search of all the text is far quicker than a look at each cell.
+        distinct = firsts.cat.categories if isinstance(firsts.dtype, pd.CategoricalDtype) else firsts
+        text = " ".join(map(str, distinct.tolist())).lower()
+        if any(word in text for word in _WORDS):
+            found = [cell for cell in firsts.dropna().unique() if _SUMMARY.fullmatch(key(cell))]
+            _refuse_named(firsts, np.flatnonzero(firsts.isin(found)).tolist(), sheet)
 
 
-def _among_numbers(column: "pd.Series[Any]") -> bool:
-    return bool(pd.to_numeric(column.astype(object), errors="coerce").notna().mean() > 0.5)
+def _refuse_named(column: "pd.Series[Any]", rows: list[int], sheet: Sheet) -> None:
+    for word, row in dict(zip(map(str, column.iloc[rows]), rows, strict=True)).items():
+        # A word that recurs is a label, as in total and partial resection, unless it stands among numbers.
+        if _SUMMARY.fullmatch(key(word)):
+            others = column[column.astype(str) != word]
+            if len(others) == len(column) - 1 or (len(others) and all(map(is_number, others.head(_EDGE)))):
+                raise ValueError(
+                    f"{sheet.place(row).capitalize()} is a summary, {word!r}, and not data. Delete it."
+                )
 
 
 def refuse_sums(frame: pd.DataFrame, sheet: Sheet) -> None:
@@ -64,7 +65,7 @@ def refuse_sums(frame: pd.DataFrame, sheet: Sheet) -> None:
 
 
 def _sums(values: Floats) -> dict[int, int]:
-    """Return the rows that are sums, with the number of terms. Terms of both signs are weak, and count 0."""
+    """Return the rows that are sums, with the number of terms. Terms that mostly cancel count as none."""
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
     if not np.isfinite(highest - lowest):
         return {}
@@ -75,11 +76,15 @@ def _sums(values: Floats) -> dict[int, int]:
     reach = 2.001 * max(highest, -lowest)
     near = np.flatnonzero((running <= reach) & (running >= -reach))
     above = near[np.isclose(2 * values[near], running[near], rtol=1e-7, atol=0) & (values[near] != 0)]
-    terms = {row: np.count_nonzero(values[:row]) for row in above[-_MANY:].tolist()}
+    spans = {row: values[: row + 1] for row in above[-_MANY:].tolist()}  # each with its sum
     if 0 < abs(running[-1]) <= reach:
-        for row in np.flatnonzero(np.isclose(2 * values, running[-1], rtol=1e-7, atol=0))[:_MANY].tolist():
-            terms[row] = np.count_nonzero(values) - 1
-    return {row: int(count * (lowest >= 0)) for row, count in terms.items() if count >= _FEW}
+        of_all = np.flatnonzero(np.isclose(2 * values, running[-1], rtol=1e-7, atol=0))
+        spans |= dict.fromkeys(of_all[:_MANY].tolist(), values)
+    return {
+        row: int(np.count_nonzero(span) - 1) * bool(np.abs(span).sum() < 3 * abs(values[row]))
+        for row, span in spans.items()
+        if np.count_nonzero(span) > _FEW
+    }
 
 
 def _refuse(sheet: Sheet, row: int, what: str, names: list[Any]) -> None:

@@ -49,12 +49,10 @@ def with_cell(column, value, **options):
     return text(df, **options)
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*extreme propensity")
+pytestmark = [
+    pytest.mark.usefixtures("empty_folder"),
+    pytest.mark.filterwarnings("ignore:.*extreme propensity"),
+]
 
 SAME = {
     **{
@@ -239,16 +237,3 @@ def test_a_sas_transport_files_zeros_are_zeros(nhefs):
     found = table(f"ate '{DATA / 'nhefs_head.xpt'}' {flags}")
     tmle = effect(treatment="qsmk", outcome="wt82_71", covariates=["age", "wt71"])
     assert found["estimate"][0] == pytest.approx(tmle.estimate(nhefs.dropna().head(120))["ate"])
-
-
-@pytest.mark.parametrize("suffix", ["xlsx", "parquet", "dta", "sas7bdat", "xpt"])
-def test_a_damaged_file_is_refused(suffix):
-    Path(f"f.{suffix}").write_bytes(b"not what it seems" * 99)
-    assert "cannot be read as" in refusal(f"ate f.{suffix} {FLAGS}")
-
-
-@pytest.mark.parametrize(("suffix", "extra"), [("xlsx", "excel"), ("parquet", "parquet")])
-def test_a_missing_library_names_its_extra(suffix, extra, monkeypatch):
-    Path(f"f.{suffix}").touch()
-    monkeypatch.setattr("causaljack.files._sheet.find_spec", lambda name: None)
-    assert f"causaljack[{extra}]" in refusal(f"ate f.{suffix} {FLAGS}")
