@@ -1,5 +1,6 @@
 """Turn any table into a pandas frame whose columns pandas can work on."""
 
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -63,7 +64,8 @@ def _decoded(values: Any) -> Any:
     array = pyarrow.array(values)
     plain = {"string_view": pyarrow.large_string(), "binary_view": pyarrow.large_binary()}
     if str(array.type) in plain:
-        return pd.arrays.ArrowExtensionArray(array.cast(plain[str(array.type)]))
+        with suppress(NotImplementedError):  # older versions cannot cast views
+            return pd.arrays.ArrowExtensionArray(array.cast(plain[str(array.type)]))
     return _converted(array).array
 
 

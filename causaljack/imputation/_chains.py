@@ -103,5 +103,10 @@ def _fill(frame: pd.DataFrame, table: Table, name: Hashable, variable: Variable,
     holders[variable.codes[~gaps]] = rows[~gaps]
     position = next(position for position, label in enumerate(frame.columns) if label == name)
     filled = table.frame.iloc[:, position].take(np.where(gaps, holders[codes], rows))
-    values: Any = filled.astype(frame.dtypes.iloc[position]).set_axis(frame.index)
+    values: Any = filled.set_axis(frame.index)
+    dtype = frame.dtypes.iloc[position]
+    if isinstance(dtype, pd.ArrowDtype) and dtype != filled.dtype:  # a layout that had to be decoded
+        import pyarrow
+
+        values = pd.arrays.ArrowExtensionArray(pyarrow.array(filled.tolist(), dtype.pyarrow_dtype))
     frame.isetitem(position, values)

@@ -11,13 +11,18 @@ from numpy.testing import assert_allclose
 
 import causaljack as cj
 
+
+def as_views(text):
+    return pa.array(text.to_pylist(), pa.string_view())
+
+
 LAYOUTS = {
-    "string_view": lambda text: text.cast(pa.string_view()),
-    "binary_view": lambda text: text.cast(pa.binary()).cast(pa.binary_view()),
+    "string_view": as_views,
+    "binary_view": lambda text: pa.array(text.to_pylist(), pa.binary_view()),
     "large_string": lambda text: text.cast(pa.large_string()),
     "dictionary": lambda text: text.dictionary_encode(),
     "dictionary of views": lambda text: pa.DictionaryArray.from_arrays(
-        text.dictionary_encode().indices, text.dictionary_encode().dictionary.cast(pa.string_view())
+        text.dictionary_encode().indices, as_views(text.dictionary_encode().dictionary)
     ),
     "runs": pc.run_end_encode,
 }
@@ -62,7 +67,7 @@ def test_text_in_any_layout_serves_in_any_role(convert, layout):
 
 def test_views_serve_as_an_index_or_a_series_of_clusters_and_are_left_unchanged():
     df = worded().astype({"site": pd.ArrowDtype(pa.string())})
-    views = pd.arrays.ArrowExtensionArray(pa.array(df.site).cast(pa.string_view()))
+    views = pd.arrays.ArrowExtensionArray(pa.array(list(df.site), pa.string_view()))
     viewed = df.assign(site=views)
     expected = cj.jackknife(curve(times=[4]), df, cluster="site").se
     assert_allclose(cj.jackknife(curve(times=[4]), viewed, cluster=viewed.site).se, expected)

@@ -68,7 +68,8 @@ def test_dtypes_are_kept_and_every_value_is_an_observed_one(storage):
 @pytest.mark.parametrize("kind", [pa.string_view(), pa.dictionary(pa.int8(), pa.string())])
 def test_arrow_layouts_are_kept(kind):
     df = holed(names=["kind"])
-    stored = df.assign(kind=pd.arrays.ArrowExtensionArray(pa.array(df.kind, pa.string()).cast(kind)))
+    values = pa.array(list(df.kind), kind, from_pandas=True)
+    stored = df.assign(kind=pd.arrays.ArrowExtensionArray(values))
     filled = once(stored).kind
     assert filled.dtype == stored.kind.dtype
     assert pa.array(filled).to_pylist() == list(once(df).kind)
