@@ -28,9 +28,9 @@ def balance(weighting: Weighting, comparisons: int) -> tuple[pd.DataFrame, dict[
     shares /= shares.sum(axis=2, keepdims=True)
 
     labels, moments = [], []
-    for label, values in _columns(weighting):
+    for label, values, own in _columns(weighting, shares):
         labels.append(label)
-        moments.append([*(shares @ values), shares[0] @ (values * values)])
+        moments.append([*(own @ values), own[0] @ (values * values)])
     before, after, squares = np.reshape(moments, (-1, 3, arms)).transpose(1, 0, 2)  # each covariate × arm
     variances = np.maximum(squares - before**2, 0)
     gaps = np.array([before[:, 1:] - before[:, :1], after[:, 1:] - after[:, :1]])
@@ -41,21 +41,26 @@ def balance(weighting: Weighting, comparisons: int) -> tuple[pd.DataFrame, dict[
 
     clusters = weighting.group.learners["outcome"].task.clusters
     unbalanced, large = {}, np.abs(sizes[1]) > _LARGE
-    for row, (label, values) in enumerate(_columns(weighting) if large.any() else []):
+    for row, (label, values, own) in enumerate(_columns(weighting, shares) if large.any() else []):
         for arm in (np.flatnonzero(large[row]) + 1).tolist():
             limit = -ndtri(_BY_CHANCE / (2 * len(labels) * comparisons))
-            if _beyond_chance(shares[:, [0, arm]], values, variances[row, [0, arm]].max(), clusters, limit):
+            if _beyond_chance(own[:, [0, arm]], values, variances[row, [0, arm]].max(), clusters, limit):
                 unbalanced[label] = float(largest[1, row])
     return table, unbalanced
 
 
-def _columns(weighting: Weighting) -> Iterator[tuple[str, Floats]]:
+def _columns(weighting: Weighting, shares: Floats) -> Iterator[tuple[str, Floats, Floats]]:
+    """Yield each column with its rows' shares. A number with gaps is compared where it is recorded."""
     features = weighting.group.learners["outcome"].task.design.features
     for name, column in features.frame.items():
         two_levels = isinstance(column.dtype, pd.CategoricalDtype) and len(column.cat.categories) == 2
-        fill = features.fills.get(name, np.nan)
-        for label, values in dummy_columns(name, column, skip=int(two_levels), fill=fill):
-            yield label, values - float(values[0])  # so that a large mean costs no precision
+        for label, values in dummy_columns(name, column, skip=int(two_levels)):
+            own = shares
+            if name in features.fills and (gaps := np.isnan(values)).any():
+                own, values = shares * ~gaps, np.where(gaps, features.fills[name], values)
+                with np.errstate(invalid="ignore"):  # NaN for an arm that has no value
+                    own /= own.sum(axis=2, keepdims=True)
+            yield label, values - float(values[0]), own  # so that a large mean costs no precision
 
 
 def _beyond_chance(

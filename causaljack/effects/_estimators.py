@@ -29,6 +29,7 @@ class _EffectEstimator(Estimator):
         treated: Hashable = None,
         control: Hashable = None,
         missing_outcome: str = "raise",
+        missing_covariates: str = "raise",
         weights: Hashable = None,
         group: Hashable = None,
         random_state: int | None = 0,
@@ -45,6 +46,7 @@ class _EffectEstimator(Estimator):
         self.treated = treated
         self.control = control
         self.missing_outcome = missing_outcome
+        self.missing_covariates = missing_covariates
         self.weights = weights
         self.group = group
         self.random_state = random_state
@@ -101,6 +103,9 @@ class TMLE(_EffectEstimator):
         One is needed unless the treatment is coded 0/1; `control` is needed with more than two levels.
     missing_outcome : {"raise", "model"}, default "raise"
         ``"model"`` takes outcomes as missing at random, given treatment and covariates.
+    missing_covariates : {"raise", "indicator"}, default "raise"
+        ``"indicator"`` adjusts for which values are missing, and gives NaN to a model that accepts it.
+        It assumes that a value confounds only where it was recorded; `impute` does not.
     weights : column name, optional
         Sampling weights.
     group : column name, optional

@@ -64,7 +64,7 @@ class EffectReader:
         self.binary = self.table.is_binary(options.outcome, seen)
         self.weights = self.table.weights(options.weights)
         self.known = self._read_known_propensity(known_column, len(seen) < self.table.rows)
-        self.features = read_features(self.table, self.covariates)
+        self.features = read_features(self.table, self.covariates, options.missing_covariates)
         self.doubts: list[str] = []
 
     def _read_arms(self) -> tuple[Codes, list[Any], bool]:

@@ -34,7 +34,7 @@ def parts(value: Any) -> Iterator[Any]:
             yield from parts(item)
     elif not isinstance(value, type | FrozenEstimator):  # a clone shares these with the user's own
         yield value
-        yield from parts(parameters(value, deep=False) or ()) if hasattr(value, "get_params") else ()
+        yield from parts(parameters(value, deep=False))
 
 
 def is_classifier(estimator: Any) -> bool:
@@ -83,7 +83,7 @@ class Adapter:
                 f"{self.name} cannot take weights: the fit of {type(estimator).__name__} has no "
                 f"sample_weight. {'Put it outermost, or choose' if held else 'Choose'} another model."
             )
-        if not named and len(held) == 1:  # searches and target transformers hand their keywords on
+        if not named and not hasattr(estimator, "estimators"):  # searches and the like hand keywords on
             for part in parts([getattr(estimator, key, ()) for key in ("param_grid", "param_distributions")]):
                 with suppress(ValueError):  # the search itself reports a candidate that fails
                     self._open_way(part, by_name=True)

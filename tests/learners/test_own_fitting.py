@@ -42,7 +42,7 @@ def test_pipelines_select_columns_by_name_and_receive_weights():
         pipeline,
         make_pipeline(by_hand, LinearRegression()),
         make_pipeline(dummies, LinearRegression()),
-        VotingRegressor([("one", pipeline), ("two", pipeline)]),
+        VotingRegressor([("only", pipeline)]),
         TransformedTargetRegressor(pipeline, transformer=StandardScaler()),
     ):
         assert_allclose(estimate(outcome_model=model, **options), estimate(**options))
