@@ -1,6 +1,6 @@
 """The command for a treatment's effect."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -60,8 +60,9 @@ def ate(
     marked = analysis.marked("treatment", "The treated are") if treated is None and control is None else None
     # With a known propensity, --model is meant for the outcome, unless missing outcomes need it too.
     shared = model if propensity is None or missing_outcome == "model" else "ensemble"
+    roles: dict[str, Any] = analysis.roles | ({"propensity": float(str(propensity))} if known else {})
     effect = (TMLE if estimator == "tmle" else AIPW)(
-        **analysis.roles | ({"propensity": float(str(propensity))} if known else {}),
+        **roles,
         covariates=analysis.covariates,
         estimand=estimand,
         outcome_model=models(outcome_model or model),

@@ -213,7 +213,7 @@ class External(Learner):
             )
         if self.task.option == "learners":  # outside a causal analysis, any choice of columns is sound
             return
-        remedy = "Select it in the model's pipeline, or pass remainder='passthrough'."
+        remedy = "Check which columns its pipeline selects, or pass remainder='passthrough'."
         treatment = set() if design.arms is None else {str(design.treatment), *arm_names(design)}
         if treatment & set(map(str, faults.unread)):
             warn(
@@ -225,7 +225,11 @@ class External(Learner):
         unread = [member.unread for member in members if not member.constant] or [[]]
         if lost := [c for c in unread[0] if str(c) not in treatment and all(c in own for own in unread)]:
             model = f"any member of {self.task.option}" if self.peers else name
-            warn(f"The covariate {listed(lost)} never reaches {model}, so it goes unadjusted there. {remedy}")
+            several = len(lost) > 1
+            warn(
+                f"The covariate{'s' * several} {listed(lost)} never reach{'' if several else 'es'} {model}, "
+                f"so this model may leave confounding. {remedy}"
+            )
 
 
 def _described(error: Exception) -> str:
