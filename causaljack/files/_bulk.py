@@ -19,7 +19,7 @@ from ._rows import Layout
 from ._sheet import HEAD, Sheet
 from ._words import is_blank
 
-_USUAL_MISSING = ["", "NA", "N/A", "#N/A", ".", "NaN", "nan", "NULL", "null"]
+_USUAL_MISSING = {"", "NA", "N/A", "#N/A", ".", "NaN", "nan", "NULL", "null"}
 _TINY = 1e-3  # pandas keeps 17 digits of a number, and counts leading zeros among them
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)")
 
@@ -40,14 +40,17 @@ def read_at_once(content: bytes, encoding: str, layout: Layout, request: Request
     top = layout.sheet(whole=False)
     # Between commas, 1.234 has only one usual reading. Elsewhere, with no mark known, only whole numbers do.
     mark = top.usual_mark(request) or ("." if separator == "," else None)
-    types = {layout.first: _type(top.firsts, mark)}
+    absent = request.absent
+    spellings = {cell for head in top.heads.values() for cell in set(head) if cell.casefold() in absent}
+    gaps = sorted(spellings | _USUAL_MISSING)
+    types = {layout.first: _type(top.firsts, gaps, mark)}
     for name, at in layout.positions.items():
-        types[at] = _type(top.columns[name], mark, request.kind(name) in ("name", "category", "date"))
+        types[at] = _type(top.columns[name], gaps, mark, request.kind(name) in ("name", "category", "date"))
 
     def parse(types: dict[int, Any]) -> pd.DataFrame | None:
         body = io.BytesIO(content)
         body.seek(start)
-        missing: Any = {at: _USUAL_MISSING for at in types if types[at] is float}
+        missing: Any = {at: gaps for at in types if types[at] is float}
         with suppress(ValueError):
             frame: pd.DataFrame = pd.read_csv(
                 body,
@@ -62,7 +65,7 @@ def read_at_once(content: bytes, encoding: str, layout: Layout, request: Request
                 na_values=missing,
                 skipinitialspace=True,
             )
-            if len(frame) == rows and all(_is_faithful(frame[at]) for at in missing):
+            if len(frame) == rows and all(_is_faithful(frame[at], content, mark) for at in missing):
                 return frame
         return None
 
@@ -93,16 +96,17 @@ def _count_rows(content: bytes, start: int, separator: bytes, width: int) -> tup
     return repeats * rows * (width > 1 and shape == row * rows), sure
 
 
-def _type(head: "pd.Series[Any]", mark: str | None, as_text: bool = False) -> Any:
-    if not as_text and plain_numbers(head.mask(head.isin(_USUAL_MISSING), ""), mark) is not None:
+def _type(head: "pd.Series[Any]", gaps: list[str], mark: str | None, as_text: bool = False) -> Any:
+    numbers = None if as_text else plain_numbers(head.mask(head.isin(gaps), ""), mark)
+    if numbers is not None and not (np.abs(numbers) >= EXACT).any():
         return float
     return "category" if head.nunique() < len(head) / 2 else object
 
 
-def _is_faithful(numbers: "pd.Series[Any]") -> bool:
-    """Whether floats hold all that the text said. It may have said 'inf', or a long id."""
+def _is_faithful(numbers: "pd.Series[Any]", content: bytes, mark: str | None) -> bool:
+    """Whether floats hold all that the text said. It may have said 'inf', a long id, or many zeros."""
     size = max(np.fmax.reduce(numbers.to_numpy()), -np.fmin.reduce(numbers.to_numpy()))
-    return bool(_TINY <= size < EXACT)
+    return not (size >= EXACT or (size < _TINY and f"{mark}00000".encode() in content))
 
 
 def _may_have_empty_rows(columns: list["pd.Series[Any]"]) -> bool:

@@ -13,7 +13,7 @@ from ..columns import warn
 from ._cells import Cells
 from ._request import ORDERS
 from ._sheet import HEAD
-from ._words import whole
+from ._words import is_number, whole
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: at for at, name in enumerate(_NAMES.split(), start=1) for size in (3, 4, 9)}
@@ -57,6 +57,8 @@ class Dates:
         orders = [given] if given else [usual] if usual in self.orders else self.orders
         dates = self.readings[orders[0]]
         for cell in (cells.values[at] for at in np.flatnonzero(dates.isna()) if cells.values[at] is not None):
+            if is_number(cell):
+                cells.refuse(cell, "which is a number, and not a date. Save the column formatted as dates.")
             form = f" in the order {orders[0]}" * is_date(cell)
             cells.refuse(cell, f"which is not a date{form}. Correct it, or name it with missing=.")
         for cell in self._differences(orders):

@@ -54,9 +54,10 @@ def possible_encodings(content: bytes) -> tuple[list[str], bool]:
     head = content[:4000]
     if b"\0" in head:
         even, odd = head[::2].count(0), head[1::2].count(0)
-        if max(even, odd) < len(head) / 5 or min(even, odd) > len(head) / 20:
+        if max(even, odd) >= len(head) / 5 and min(even, odd) <= len(head) / 20:
+            return [checked(content, "utf-16-le" if odd > even else "utf-16-be")], True
+        if re.search(rb"[\x01-\x08\x0e-\x19]", head):  # zeros alone may be the filling of a fixed width
             raise ValueError("The file is not text, nor a format that can be read. Save it as CSV.")
-        return [checked(content, "utf-16-le" if odd > even else "utf-16-be")], True
     if content.isascii() or _decodes(content, "utf-8"):
         return ["utf-8"], True
     if re.search(rb"\xc3[\xa0-\xbf][a-z]", content[:SAMPLE]):

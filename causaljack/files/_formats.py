@@ -115,6 +115,8 @@ def _copy(stream: Any, target: Path, request: Request) -> None:
 def _recognise(path: Path, request: Request) -> tuple[str, Callable[[Path, Request], Sheet]]:
     """Go by the first bytes where they tell, since a file named .xls is often text."""
     start = _start(path)
+    if not start:
+        raise ValueError(f"{request.path} is empty.")
     for signature, description in _FOREIGN.items():
         if re.match(signature, start):
             raise ValueError(f"{request.path} is {description}.")

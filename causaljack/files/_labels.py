@@ -33,7 +33,7 @@ class Meaning:
 def as_category(column: Cells, keep_case: bool) -> "pd.Series[Any]":
     """Spellings that differ only in case take the commonest of them."""
     name, codes, cells = column.name, column.codes, column.values
-    if len(cells) > max(HEAD, len(codes) / 2) and _are_one_case(cells):
+    if len(cells) > max(HEAD, len(codes) / 2) and _differ_beyond_case(cells):
         return column.spread(cells)  # ids stay text, which needs no sorting
     texts = [
         None if cell is None else str(whole(cell) if isinstance(cell, float) else cell) for cell in cells
@@ -52,12 +52,12 @@ def as_category(column: Cells, keep_case: bool) -> "pd.Series[Any]":
     return pd.Series(pd.Categorical.from_codes(recoded[codes], levels))
 
 
-def _are_one_case(cells: list[Any]) -> bool:
+def _differ_beyond_case(cells: list[Any]) -> bool:
     try:
-        text = " ".join(filter(None, cells))
+        text = "\n".join(filter(None, cells))
     except TypeError:
         return False
-    return text.isupper() or text.islower() or text.istitle()
+    return text.isupper() or text.islower() or len(set(text.casefold().split("\n"))) > text.count("\n")
 
 
 def warn_of_typing_errors(name: str, labels: "pd.Series[Any]", sheet: Sheet) -> None:

@@ -1,7 +1,6 @@
 """Refuse rows that sum up the others, wherever they stand and whether or not they say so."""
 
 import re
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -12,47 +11,49 @@ from ._sheet import Sheet
 from ._words import is_blank, is_number, key
 
 _EDGE = 10  # rows at the top and at the bottom
-_WORDS = ["total", "sum", "gesamt", "mean", "average", "median"]
-_SUMMARY = re.compile(rf"\W*(grand |sub-?)?({'|'.join(_WORDS)}|totals|summe)\b\W*(\(.*\))?")
-# A sum could be chance if it has few terms: one column needs many, and each of two columns a few.
-_MANY, _FEW = 20, 4
+_SUMMARY = re.compile(r"\W*((grand |sub-?)?totals?|sum|summe|gesamt|mean|average|median)\b\W*(\(.*\))?")
+_MANY, _FEW = 20, 4  # terms of a sum; with few, a match may be chance
+
+
+def _edges(rows: int) -> list[int]:
+    return sorted({*range(rows)[:_EDGE], *range(rows)[-_EDGE:]})
 
 
 def refuse_named_totals(sheet: Sheet) -> None:
-    """Look in the first column, and near the top and bottom also in the used ones, where it is empty."""
-    firsts = sheet.firsts
-    edges = sorted({*range(len(firsts))[:_EDGE], *range(len(firsts))[-_EDGE:]})
+    """Look in the first column, and in the used ones where that is empty."""
+    firsts, edges = sheet.firsts, _edges(len(sheet.firsts))
     unnamed = [at for at in edges if is_blank(firsts.iloc[at]) or firsts.iloc[[at]].isna().all()]
-    for column in sheet.columns.values():
-        _refuse_named(column, unnamed, sheet)
-    if firsts.dtype.kind == "O":
-        # One search of all the text is far quicker than a look at each cell.
-        distinct = firsts.cat.categories if isinstance(firsts.dtype, pd.CategoricalDtype) else firsts
-        text = " ".join(map(str, distinct.tolist())).lower()
-        if any(word in text for word in _WORDS):
-            found = [cell for cell in firsts.dropna().unique() if _SUMMARY.fullmatch(key(cell))]
-            _refuse_named(firsts, np.flatnonzero(firsts.isin(found)).tolist(), sheet)
+    # A word that recurs is a label, as in total and partial resection.
+    for column, rows in [(firsts, edges), *((column, unnamed) for column in sheet.columns.values())]:
+        for row in rows:
+            cell = column.iloc[row]
+            if _is_summary(cell) and (column == cell).sum() == 1:
+                _refuse_named(sheet, row, cell)
+    # Among numbers it is none, wherever it stands.
+    if firsts.dtype.kind == "O" and sum(map(is_number, firsts.iloc[edges])) > len(edges) / 2:
+        for cell in filter(_is_summary, firsts.unique()):
+            _refuse_named(sheet, int((firsts == cell).argmax()), cell)
 
 
-def _refuse_named(column: "pd.Series[Any]", rows: list[int], sheet: Sheet) -> None:
-    for word, row in dict(zip(map(str, column.iloc[rows]), rows, strict=True)).items():
-        # A word that recurs is a label, as in total and partial resection, unless it stands among numbers.
-        if _SUMMARY.fullmatch(key(word)):
-            others = column[column.astype(str) != word]
-            if len(others) == len(column) - 1 or (len(others) and all(map(is_number, others.head(_EDGE)))):
-                raise ValueError(
-                    f"{sheet.place(row).capitalize()} is a summary, {word!r}, and not data. Delete it."
-                )
+def _is_summary(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell.isdigit() and _SUMMARY.fullmatch(key(cell)) is not None
+
+
+def _refuse_named(sheet: Sheet, row: int, word: str) -> None:
+    raise ValueError(f"{sheet.place(row).capitalize()} is a summary, {word!r}, and not data. Delete it.")
 
 
 def refuse_sums(frame: pd.DataFrame, sheet: Sheet) -> None:
     """Find a row that holds the sums of those above it or of all others, or their means."""
     columns = {name: column.to_numpy() for name, column in frame.items() if column.dtype == float}
     sums = {name: _sums(values) for name, values in columns.items()}
-    counts = Counter(row for found in sums.values() for row in found)
-    for row, count in sorted(counts.items()):
-        if max(found.get(row, 0) for found in sums.values()) >= (_MANY if count == 1 else _FEW):
-            _refuse(sheet, row, "total", [name for name, found in sums.items() if row in found])
+    for row in sorted({row for found in sums.values() for row in found}):
+        terms = {name: found[row] for name, found in sums.items() if row in found}
+        share = len(terms) / sum(np.isfinite(values[row]) for values in columns.values())
+        # Among many columns, one or two match by chance. So the signs must agree.
+        signs = [max(terms.values()) >= _MANY, share == 1, len(terms) > 1 and share >= 0.5]
+        if sum(signs) > 1 or (signs[0] and row in _edges(len(frame))):
+            _refuse(sheet, row, "total", list(terms))
     for row in {0, len(frame) - 1} if len(frame) > _MANY else []:
         filled = {name: values for name, values in columns.items() if np.isfinite(values[row])}
         # A fraction among whole numbers is no observation, so the match is not a symmetric design's.

@@ -27,7 +27,7 @@ _PADDED = re.compile(r"0\d+([.,]\d+)?")
 def clean(text: str) -> str:
     """Drop invisible characters and stray spaces, and narrow full-width letters and digits."""
     if not (text.isascii() and text.isprintable()):
-        text = unicodedata.normalize("NFC", text.translate(_PLAIN))
+        text = unicodedata.normalize("NFC", text.rstrip("\0").translate(_PLAIN))
     return " ".join(text.split())
 
 
@@ -37,7 +37,7 @@ def key(label: Any) -> str:
 
 
 def is_blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip(" \t\r\n\xa0\x1a\ufeff"))
+    return cell is None or (isinstance(cell, str) and not cell.strip(" \0\t\r\n\xa0\x1a\ufeff"))
 
 
 def is_number(cell: Any) -> bool:

@@ -82,6 +82,7 @@ def test_short_years_need_an_order_and_get_a_warning():
     [
         ("f.csv", "2021-02-30", "'2021-02-30' in line 7, which is not a date"),
         ("f.csv", "ongoing", "'ongoing' in line 7, which is not a date"),
+        ("f.csv", "44281", "'44281' in line 7, which is a number"),
         ("f.csv", None, "missing in 1 of 90 rows, first in line 7"),
         ("f.csv", "2001-01-01", "'last' is before 'first' in 1 of 90 rows, first in line 7"),
         ("f.xlsx", "25/03/2021", "as text among real dates"),

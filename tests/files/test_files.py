@@ -71,6 +71,7 @@ SAME = {
     "titles": 'My study, 2024\n"Exported; by hand",,\n\n' + text(),
     "empty rows and columns": text().replace("\n", ",,\n,,,,,,\n\n"),
     "spaces": text().replace(",", " ,\xa0"),
+    "zeros as filling": text().replace("Bar", "Bar\0\0"),
     "all quoted": text(quoting=csv.QUOTE_ALL),
     "header case": text(clean().rename(columns=lambda name: name.title())),
     "label case": text().replace("Café", " CAFÉ", 9).replace("Bar", "bar", 30),

@@ -111,7 +111,7 @@ def test_a_damaged_file_is_refused(suffix):
 
 @pytest.mark.parametrize(("suffix", "extra"), [("xlsx", "excel"), ("parquet", "parquet"), ("sav", "spss")])
 def test_a_missing_library_names_its_extra(suffix, extra, monkeypatch):
-    Path(f"f.{suffix}").touch()
+    Path(f"f.{suffix}").write_text("data")
     monkeypatch.setattr("causaljack.files._sheet.find_spec", lambda name: None)
     assert f"causaljack[{extra}]" in refusal(f"ate f.{suffix} {ATE}")
 

@@ -91,6 +91,9 @@ REGULAR = {
     "decimal commas": large(sep=";", decimal=","),
     "quoted decimal commas": large(decimal=","),
     "ids": cohort(1300).assign(id=lambda df: "P" + df.id.astype(str)).to_csv(index=False),
+    "zeros, gaps and long ids": cohort(1300)
+    .assign(age=0, a=None, id=10**17 + 1)
+    .to_csv(index=False, na_rep=".a"),
     "thousands or decimals": cohort(1300).assign(y=3).to_csv(index=False, sep=";") + "1;2;East;1;1.000\n",
     **{
         line: late(line)

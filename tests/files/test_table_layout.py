@@ -61,6 +61,20 @@ def test_data_are_not_taken_for_totals():
         assert len(cj.read(store(df.assign(a=rng.integers(2, size=rows)), "f.csv"))) == rows
 
 
+def test_a_wide_survey_has_no_totals_by_chance():
+    rng = np.random.default_rng(1)
+    answers = rng.choice([0, 1, 99], (400, 300), p=[0.49, 0.5, 0.01])
+    df = pd.DataFrame(np.hstack([answers, rng.geometric(0.3, (400, 100)) - 1])).add_prefix("q")
+    df.insert(0, "name", ["Sum" if row == 200 else f"P{row}" for row in df.index])
+    assert cj.read(store(df, "f.csv")).shape == df.shape
+
+
+def test_subtotals_that_are_named_among_ids_are_refused():
+    df = cohort().astype({"id": object})
+    df.loc[[30, 60], "id"] = "Subtotal"
+    assert "Line 32 is a summary, 'Subtotal'" in refusal(f"ate {store(df, 'f.csv')} {ATE}")
+
+
 @pytest.mark.parametrize("path", ["f.csv", "f.xlsx"])
 @pytest.mark.parametrize(
     "rows",
