@@ -74,7 +74,7 @@ class Analysis:
     ) -> None:
         self._resampling, self._output = resampling, output
         check_output(output, [source.file], resampling.save)
-        by_column = resampling.folds != "auto" and not is_number(resampling.folds)
+        by_column = resampling.folds not in (None, "auto") and not is_number(str(resampling.folds))
         names = {"cluster": resampling.cluster, "folds": resampling.folds if by_column else None}
         # A column with two uses, such as group and cluster, is read as the later one needs.
         uses: list[tuple[Kind, Any]] = [
@@ -150,10 +150,11 @@ class Analysis:
     def _options(self) -> dict[str, Any]:
         given = self._resampling
         start_workers(given.n_jobs)
-        count = int(given.folds) if given.folds.lstrip("-").isdecimal() else None
-        folds = float(given.folds) if is_number(given.folds) else given.folds
+        folds: Any = given.folds
+        if folds is not None and is_number(folds):
+            folds = int(folds) if folds.lstrip("-").isdecimal() else float(folds)
         shared = {name: getattr(given, name) for name in ("cluster", "repeats", "random_state", "n_jobs")}
-        return shared | {"folds": folds if count is None else count}
+        return shared | {"folds": folds}
 
     def run(self, estimator: Any, method: str = "auto") -> None:
         result = jackknife(estimator, self._frame, method=method, **self._options())

@@ -47,9 +47,13 @@ class Source:
 
 @dataclass(frozen=True, kw_only=True)
 class Resampling:
-    folds: Annotated[str, flag("V", "A count (default 20), 'auto', or a column of fold labels.")] = "20"
+    folds: Annotated[str | None, flag("V", "A count (default 20), 'auto', or a column of fold labels.")] = (
+        None
+    )
     cluster: Annotated[str | None, flag("COLUMN", "Leave out whole clusters.")] = None
-    repeats: Annotated[int, flag("N", "Average over this many partitions (default 1).")] = 1
+    repeats: Annotated[int | None, flag("N", "Average over N partitions (default: all that are cheap).")] = (
+        None
+    )
     random_state: Annotated[int, flag("N", "The seed (default 0).", "--random-state", "--seed")] = 0
     n_jobs: Jobs = None
     save: Annotated[Path | None, flag("FILE", "Save the result as JSON, for 'causaljack show'.")] = None

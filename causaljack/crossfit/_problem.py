@@ -22,6 +22,7 @@ from ..inference import (
 )
 from ._folds import FoldFit, assemble, fit_without, held_out_values, refitted_values
 from ._protocol import Solution, TwoStep
+from ._steady import FixedPredictions
 
 _Job = tuple[int, tuple[int, ...]]  # a repeat, and the folds that its fit leaves out
 
@@ -86,12 +87,18 @@ class TwoStepProblem(Problem):
         self.check(solutions)
         return np.concatenate([solution.values for solution in solutions])
 
+    def _influences(self, solutions: Sequence[Solution]) -> list[Floats] | None:
+        found = [step.influence(own.predictions) for step, own in zip(self.steps, solutions, strict=True)]
+        return [influence for influence in found if influence is not None] if found[0] is not None else None
+
     def analytic_se(self, solutions: Sequence[Solution]) -> Floats | None:
         """Return the influence curve's standard errors, if the steps have one."""
+        influences = self._influences(solutions)
+        return None if influences is None else self._standard_errors(influences)
+
+    def _standard_errors(self, influences: Sequence[Floats]) -> Floats:
         found = []
-        for step, solution in zip(self.steps, solutions, strict=True):
-            if (influence := step.influence(solution.predictions)) is None:
-                return None
+        for step, influence in zip(self.steps, influences, strict=True):
             if self.clusters is not None:
                 clusters = np.unique(self.clusters[step.positions], return_inverse=True)[1]
                 influence = np.array([np.bincount(clusters, row) for row in influence])
@@ -106,8 +113,8 @@ class TwoStepProblem(Problem):
         if "pairs" in kinds and partitions[0].count < 3:
             raise ValueError("method='refit' cross-fits on the remaining folds, so it needs 3 or more folds.")
         plain = None if self.cross_fit else self.solve()
-        first: list[Solution] = []
-        centres, errors, candidates = [], [], []
+        first: FixedPredictions | None = None
+        centres, variances, candidates = [], [], []
 
         # One batch for all repeats and groups, so that the data travel once and each warning shows once.
         work = partial(self._fit_without, partitions, "training" in kinds)
@@ -116,20 +123,22 @@ class TwoStepProblem(Problem):
             for partition in partitions:
                 solutions, found = self._one_partition(partition, fits, kinds, plain)
                 if self.cross_fit or not first:
-                    errors.append(self.analytic_se(solutions))
-                first = first or solutions
+                    if (influences := self._influences(solutions)) is not None:
+                        variances.append(self._standard_errors(influences) ** 2)
+                    first = first or FixedPredictions(self.steps, solutions, influences)
                 centres.append(np.concatenate([solution.values for solution in solutions]))
                 candidates.append(found)
 
         by_step = zip(self.steps, zip(*candidates, strict=True), strict=True)
         leave_out = np.concatenate([_most_spread(step, np.array(found)) for step, found in by_step], axis=-1)
         estimate = np.mean(centres, axis=0) if self.cross_fit else centres[0]
-        variances = [error**2 for error in errors if error is not None]
+        assert first is not None
         return Run(
-            self.describe(first),
+            self.describe(first.solutions),
             [Replicates(estimate, np.array(centres), leave_out)],
             method,
             np.sqrt(np.mean(variances, axis=0)) if variances else None,
+            first.fold_errors,
         )
 
     def _fit_without(self, partitions: Sequence[Partition], with_values: bool, job: _Job) -> list[FoldFit]:

@@ -14,6 +14,7 @@ NO_SPREAD = "no spread"
 HIGH_BIAS = "bias >= SE"
 
 _MOST_ROWS = 24
+_STEADY, _UNSTEADY = 0.052, 0.075  # the SD of a width over seeds
 _MEANINGS = {
     NO_SPREAD: "every fold gave the same value, so there is no interval to trust",
     HIGH_BIAS: "the estimated bias is at least the standard error, so the interval may miss",
@@ -32,14 +33,19 @@ class Facts(NamedTuple):
     title: str
     rows: int
     clusters: int | None
+    dropped: int
+    strata: int | None
+    imputations: int
     folds: int
     repeats: int
+    partitions: int  # those that were averaged unasked
+    seed_noise: float  # the SD of a width over seeds, as a share of it, if that is to be told
     method: str
     dof: int
     seed: int
     construction: str
     notes: list[str]
-    nulls: "pd.Series[float]"  # what each p-value tests
+    components: pd.DataFrame  # each one's null, dof, and fraction of missing information, fmi
 
 
 def flag(own: str, varies: bool, bias_ratio: float) -> str:
@@ -55,13 +61,30 @@ def percent(level: float) -> str:
 
 def heading(facts: Facts, level: float) -> list[str]:
     """Return the lines that say what was estimated, and how."""
-    rows = f"{facts.rows:,} rows" + (f" in {facts.clusters:,} clusters" if facts.clusters else "")
-    folds = f"{facts.folds} folds" + (f", {facts.repeats} repeats" if facts.repeats > 1 else "")
+    rows = f"{facts.rows:,} rows" + f" ({facts.dropped:,} more were dropped)" * bool(facts.dropped)
+    for count, name in [(facts.clusters, "clusters"), (facts.strata, "strata")]:
+        rows += f" in {count:,} {name}" if count else ""
+    rows += f"; {facts.imputations} imputations" * (facts.imputations > 1)
+    folds = f"{facts.folds} folds" + f", {facts.repeats} repeats" * (facts.repeats > 1)
+    folds += f", {facts.partitions} partitions" * (facts.partitions > 1)
+    dof = f"{'at most ' * ('dof' in _shown(facts))}{facts.dof} degrees of freedom"
     return [
         facts.title,
         f"{rows}; {folds}; method {facts.method} ({_METHODS[facts.method]})",
-        f"Level {percent(level)}; {facts.dof} degrees of freedom; seed {facts.seed}",
+        f"Level {percent(level)}; {dof}; seed {facts.seed}",
     ]
+
+
+def _shown(facts: Facts) -> list[str]:
+    """Choose the further columns. Degrees of freedom are shown once they widen an interval by about 3%."""
+    if facts.imputations > 1:
+        return ["dof", "fmi"]
+    return ["dof"] if (1 / facts.components["dof"] - 1 / facts.dof).max() > 0.025 else []
+
+
+def _body(facts: Facts, table: pd.DataFrame) -> pd.DataFrame:
+    further = {name: facts.components[name].to_numpy() for name in _shown(facts)}
+    return readable(table.drop(columns="flag").assign(**further, flag=table["flag"].to_numpy()))
 
 
 def _tested(nulls: "pd.Series[float]") -> str:
@@ -73,7 +96,20 @@ def _tested(nulls: "pd.Series[float]") -> str:
 def footnotes(facts: Facts, table: pd.DataFrame) -> list[str]:
     notes = list(facts.notes)
     if (tested := table["p_value"].notna().to_numpy()).any():
-        notes.append(_tested(facts.nulls[tested]))
+        notes.append(_tested(facts.components["null"][tested]))
+    if facts.imputations > 1:
+        notes.append(
+            "Pooled by Rubin's rules; fmi is the fraction of missing information. Diagnostics and the "
+            "counts in notes are those of the first imputation."
+        )
+    elif _shown(facts):
+        units = "clusters" if facts.clusters else "rows"
+        notes.append(f"dof: an estimate that rests on few {units} has fewer degrees of freedom.")
+    if facts.seed_noise > _UNSTEADY:
+        notes.append(
+            f"Another seed would change the widths by about {facts.seed_noise:.0%} (SD). To steady them, set "
+            f"repeats={math.ceil(facts.partitions * (facts.seed_noise / _STEADY) ** 2)}."
+        )
     if facts.construction:
         notes.append(f"Default limits: {facts.construction}.")
     if facts.method != "refit":
@@ -101,6 +137,8 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
     formats: dict[str, Any] = {
         "p_value": _p_value,
         "bias_ratio": lambda value: "" if math.isnan(value) else f"{value:.2f}",
+        "dof": lambda value: f"{value:.{int(value < 100)}f}",
+        "fmi": "{:.2f}".format,
         "flag": str,
     }
     text = pd.DataFrame({name: table[name].map(formats.get(name, _number)) for name in table.columns})
@@ -109,7 +147,7 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_text(facts: Facts, table: pd.DataFrame, level: float, most_rows: int | None = _MOST_ROWS) -> str:
-    body = readable(table).to_string(max_rows=most_rows, min_rows=most_rows and most_rows // 2)
+    body = _body(facts, table).to_string(max_rows=most_rows, min_rows=most_rows and most_rows // 2)
     notes = [textwrap.fill(note, 100, subsequent_indent="  ") for note in footnotes(facts, table)]
     parts = [heading(facts, level), [line.rstrip() for line in body.splitlines()], notes]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
@@ -117,7 +155,7 @@ def as_text(facts: Facts, table: pd.DataFrame, level: float, most_rows: int | No
 
 def as_html(facts: Facts, table: pd.DataFrame, level: float) -> str:
     title, *details = map(html.escape, heading(facts, level))
-    body = readable(table).to_html(max_rows=_MOST_ROWS, border=0)
+    body = _body(facts, table).to_html(max_rows=_MOST_ROWS, border=0)
     notes = "<br>".join(map(html.escape, footnotes(facts, table)))
     # These classes stop a notebook from typesetting the dollar signs in a label.
     return (

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from ..inference import Description, Problem
 from ..learners.hal import Basis, BasisOptions, Fit, Lasso, Tuning
 from ._adaptive import dose_steps, flexible_basis, shifted_grids
 from ._plug_in import DOSE, Sample, delta_method_se, plug_in_curves
+
+_CHEAP_REFITS, _CHEAP_CELLS = 100, 200_000_000  # at most; and rows times terms times refits
 
 
 class Curves:
@@ -61,6 +64,10 @@ class Curves:
             curves.append(plug_in_curves(Fit.select(lasso.basis, coefs), sample, self._grid, steps_at))
         return np.concatenate(curves)
 
+    def cheap_refits(self) -> int:
+        cells = len(self._sample.x) * len(self._lassos[0].basis)
+        return 0 if self._retune else min(_CHEAP_CELLS // cells, _CHEAP_REFITS)
+
     def analytic_se(self) -> Floats:
         return delta_method_se(self._fit, self._sample, self._grid)
 
@@ -84,3 +91,9 @@ class CurveProblem(Problem):
 
     def evaluate(self, rows: Mask | None) -> Floats:
         return self.curves.evaluate(None if rows is None else rows[self.used])
+
+    def cheap_refits(self) -> int:
+        return self.curves.cheap_refits()
+
+    def grid(self) -> dict[str, Any]:
+        return {"doses": self.description.index.to_numpy()}

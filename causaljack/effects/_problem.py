@@ -105,6 +105,7 @@ class EffectProblem(TwoStepProblem):
             components = range(start, start := start + len(group.estimands.labels()))
             reported = group.sample.arm_names[: group.targeting.arms]
             for name, members in zip(reported, group.sample.members, strict=False):
+                members = members[group.sample.weights[members] > 0]
                 rows = members if isinstance(group.positions, slice) else group.positions[members]
                 yield Part(name + group.place, rows, components)
 

@@ -4,10 +4,11 @@ from ..display import Chart, readable
 from ._critical import max_statistics, standardised_factor
 from ._description import Component, Description
 from ._jackknife import jackknife
-from ._partitions import Partition, count_units, random_partition, read_clusters
+from ._partitions import Partition, count_units, random_partition
 from ._protocol import DEFAULT_FOLDS, Estimator, Part, Problem, Replicates, Run
 from ._record import as_text, heading
-from ._result import JackknifeResult, load
+from ._result import JackknifeResult, load, with_dropped_rows
+from ._row_labels import read_clusters
 from ._runner import Runner
 from ._shared_state import caught_warnings, steady_arithmetic
 from ._storage import write_atomically
@@ -37,5 +38,6 @@ __all__ = [
     "readable",
     "standardised_factor",
     "steady_arithmetic",
+    "with_dropped_rows",
     "write_atomically",
 ]

@@ -9,7 +9,7 @@ decomposition gives the triangular A directly. Each component keeps its own deno
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from ..columns import Floats
 
@@ -68,14 +68,33 @@ def max_statistics(factor: Floats, dof: int, draws: int, seed: int) -> Floats:
     return np.asarray(np.sqrt(dof * largest.ravel()[:draws]))
 
 
-def pointwise_value(level: float, dof: int) -> float:
-    return float(stdtrit(dof, (1 + level) / 2))
+def _max_statistics_sharing(factor: Floats, dof: int, draws: int, seed: int) -> Floats:
+    """Draw from the same law, using each costly set of denominators many times. They vary little."""
+    rank, components = factor.shape
+    uses = int(np.clip(dof // 8, 1, 50))
+    step = max(_CHUNK // (max(rank, uses) * components), 1)
+    largest = []
+    for chunk in range(-(-draws // (uses * step))):
+        triangles = _draw(rank, dof, step, seed, chunk)[1]
+        projected = np.ascontiguousarray(triangles.transpose(2, 0, 1)) @ factor
+        variances = np.einsum("sdc,sdc->sc", projected, projected)
+        gaussians = np.random.default_rng([seed, chunk, 2]).standard_normal((step, uses, rank))
+        largest.append((np.square(gaussians @ factor) / variances[:, None]).max(axis=2))
+    return np.asarray(np.sqrt(dof * np.ravel(largest)[:draws]))
 
 
-def simultaneous_value(factor: Floats, dof: int, level: float, draws: int, seed: int) -> float:
-    pointwise = pointwise_value(level, dof)
+def pointwise_value(level: float, dof: Floats | int) -> Floats:
+    return np.asarray(stdtrit(dof, (1 + level) / 2))
+
+
+def simultaneous_values(
+    factor: Floats, dof: int, own_dof: Floats, level: float, draws: int, seed: int, *, share: bool
+) -> Floats:
+    """Return each component's critical value: one tail area for all, on its own degrees of freedom."""
     if len(factor) <= 1:
-        return pointwise
-    bonferroni = pointwise_value(1 - (1 - level) / factor.shape[1], dof)
+        return pointwise_value(level, own_dof)
+    sample = _max_statistics_sharing if share and len(factor) > _SMALL_RANK else max_statistics
     # The true value lies between these two; simulation error must not carry it outside.
-    return float(np.clip(np.quantile(max_statistics(factor, dof, draws, seed), level), pointwise, bonferroni))
+    bounds = pointwise_value(level, dof), pointwise_value(1 - (1 - level) / factor.shape[1], dof)
+    common = np.clip(np.quantile(sample(factor, dof, draws, seed), level), *bounds)
+    return np.where(own_dof == dof, common, -stdtrit(own_dof, stdtr(dof, -common)))

@@ -10,20 +10,16 @@ import numpy as np
 import pandas as pd
 
 from ..columns import Floats, listed, nearest, warn
-from ..display import REFERENCE, Chart
+from ..display import REFERENCE
 from ._description import Component, Description, Scale, joined_flags
 from ._functions import aligned, as_numbers, plain_description
 from ._probe import Probe
-from ._protocol import Replicates
 from ._record import Record
 
 
 def _derive(record: Record, description: Description, transform: Callable[[Floats], Floats]) -> Record:
     """Apply `transform`, which acts on the last axis, to every stored value of every fit."""
-    fits = [
-        Replicates(transform(fit.estimate), transform(fit.centres), transform(fit.leave_out))
-        for fit in record.fits
-    ]
+    fits = [fit.transformed(transform) for fit in record.fits]
     return replace(record, description=description, fits=fits, analytic_se=None)
 
 
@@ -40,7 +36,7 @@ def mapped(
     new = replace(new, bias_corrected=old.bias_corrected, construction=old.construction, notes=old.notes)
     axis = index.get_level_values(-1)
     if old.shape != "points" and axis.name == old.index.names[-1] and axis.dtype.kind in "iuf":
-        charts = {name: c for name, c in _as_source(old.charts).items() if c.kind == "source"}
+        charts = {name: c for name, c in old.charts_without_outline().items() if c.kind == "source"}
         tables = {name: old.tables[name] for name in charts}
         new = replace(new, shape=old.shape, axis_label=old.axis_label, charts=charts, tables=tables)
     found = _derive(record, new, partial(np.apply_along_axis, lambda v: aligned(call(v), index), -1))
@@ -48,10 +44,6 @@ def mapped(
     nulls = probe.nulls() if null is None else np.full(len(index), null)
     components = [Component(scale, null=float(n), flag=f) for n, f in zip(nulls, probe.flags(), strict=True)]
     return replace(found, description=replace(new, components=components))
-
-
-def _as_source(charts: dict[str, Chart]) -> dict[str, Chart]:
-    return {name: Chart("source") if chart.kind == "outline" else chart for name, chart in charts.items()}
 
 
 def selected(record: Record, labels: list[Any], level: Any) -> Record:
@@ -122,7 +114,7 @@ def _difference(record: Record, new: Description, first: Any, second: Any) -> Re
         for i, j in zip(first, second, strict=True)
     ]
     label = f"Difference in {new.value_label[:1].lower()}{new.value_label[1:]}" if new.value_label else ""
-    new = replace(new, components=components, value_label=label, charts=_as_source(new.charts))
+    new = replace(new, components=components, value_label=label, charts=new.charts_without_outline())
     if any(old[i].scale == "log" for i in first):
         new = replace(new, notes=[*new.notes, "Ratios are subtracted here. For a ratio of ratios, use map."])
     return _derive(record, new, lambda values: values[..., first] - values[..., second])

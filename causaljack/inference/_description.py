@@ -49,3 +49,7 @@ class Description:
     def layout(self) -> Layout:
         margins = [(chart, self.tables[name]) for name, chart in self.charts.items()]
         return Layout(self.title, self.axis_label, self.value_label, self.shape == "steps", margins)
+
+    def charts_without_outline(self) -> dict[str, Chart]:
+        """For values that the outlined curve no longer shows, though they step where it does."""
+        return {name: Chart("source") if c.kind == "outline" else c for name, c in self.charts.items()}

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.special import expit, logit, stdtr
 
 from ..columns import Floats, Mask
-from ._protocol import Replicates
+from ._plan import Plan
+from ._protocol import LINEAR_STEP, Replicates
+from ._variance import Folds, pooled, squares
 
 _ROUNDING = 1e-13  # relative differences below this are arithmetic, not sampling
 _EDGE = 1e-12  # a probability this near to 0 or 1 has no usable logit
@@ -27,49 +29,72 @@ class Spread:
     only a leave-fold-out value is at the edge, the scale's tangent at the estimate stands in for it.
     """
 
-    def __init__(self, fit: Replicates, scales: Sequence[str]) -> None:
+    def __init__(self, fit: Replicates, scales: Sequence[str], plan: Plan, dof: int) -> None:
         self._estimate = fit.estimate
         names = np.asarray(scales)
         self._log = (names == "log") & (fit.estimate > 0)
         self._logit = (names == "logit") & (fit.estimate > _EDGE) & (fit.estimate < 1 - _EDGE)
         self._centre = self._forward(fit.estimate)
 
-        plain = fit.leave_out - fit.centres[:, None]
-        size = np.abs(fit.leave_out).max(axis=(0, 1))
-        beyond_rounding = np.ptp(plain, axis=1).max(axis=0) > _ROUNDING * size
-        with np.errstate(invalid="ignore"):
-            shifts = self._forward(fit.leave_out) - self._forward(fit.centres)[:, None]
-        slope = np.where(self._log, fit.estimate, np.where(self._logit, fit.estimate * (1 - fit.estimate), 1))
-        shifts = np.where(np.isfinite(shifts).all(axis=(0, 1)), shifts, plain / slope)
-        shifts[:, :, np.abs(plain).max(axis=(0, 1)) <= _ROUNDING * size] = 0
+        size = _ROUNDING * np.abs(fit.leave_out).max(axis=(0, 1))
+        folds = Folds(plan, fit.leave_out.shape[1], dof)
+        shifts = self._shifts(fit.leave_out, fit.centres[:, None], size)
+        self.bias = folds.bias(shifts)
+        shifts = shifts * (np.ptp(fit.leave_out, axis=1).max(axis=0) > size)
+        parts = [shifts]
+        if fit.linear is not None:
+            linear = self._shifts(fit.linear, fit.centres[:, None, None], size) / LINEAR_STEP
+            parts += [linear[:, 0], np.concatenate(linear[:, 1:])]
+        if plan.imputations > 1:
+            estimates = fit.centres.reshape(plan.imputations, -1, len(size)).mean(axis=1)
+            parts.append(self._shifts(estimates, fit.estimate, size)[None])
 
-        repeats, folds, components = shifts.shape
-        self.bias: Floats = (folds - 1) * shifts.mean(axis=(0, 1))
-        centred = (shifts - shifts.mean(axis=1, keepdims=True)).reshape(-1, components) * beyond_rounding
-        # Scaled so that deviationsᵀ·deviations is the covariance of the estimate.
-        self.deviations: Floats = centred * np.sqrt((folds - 1) / (folds * repeats))
-        self.se: Floats = np.hypot.reduce(self.deviations, axis=0)
+        # In units of the largest shift, so that no power overflows.
+        unit = np.max([np.abs(part).max(axis=(0, 1)) for part in parts], axis=0)
+        parts = [part / np.where(unit > 0, unit, 1) for part in parts]
+        variance = folds.variance(parts[0]) if fit.linear is None else folds.steadied(*parts[:3])
+        self.missing_information: Floats = np.zeros(len(size))
+        if plan.imputations > 1:
+            variance, self.missing_information = pooled(variance, parts[-1][0])
+        self.deviations: Floats = variance.deviations * unit  # deviationsᵀ·deviations is the covariance
+        self.se: Floats = np.sqrt(squares(variance.deviations)) * unit
         self.varies: Mask = self.se > 0
+        self.dof: Floats = np.where(self.varies, variance.dof, dof)
+
+    def _shifts(self, values: Floats, centres: Floats, rounding: Floats) -> Floats:
+        plain, leading = values - centres, tuple(range(values.ndim - 1))
+        shifts = plain
+        if (self._log | self._logit).any():
+            with np.errstate(invalid="ignore"):
+                shifts = self._forward(values) - self._forward(centres)
+            p = self._estimate
+            slope = np.where(self._log, p, np.where(self._logit, p * (1 - p), 1))
+            shifts = np.where(np.isfinite(shifts).all(axis=leading), shifts, plain / slope)
+        # One order in memory, so that a loaded result sums and rounds as the saved one did.
+        return np.ascontiguousarray(shifts * (np.abs(plain).max(axis=leading) > rounding))
 
     def _forward(self, values: Floats) -> Floats:
+        found = np.array(values, dtype=float)
         with np.errstate(divide="ignore", invalid="ignore"):
-            inside = np.where((values > _EDGE) & (values < 1 - _EDGE), values, np.nan)
-            return np.where(self._log, np.log(values), np.where(self._logit, logit(inside), values))
+            found[..., self._log] = np.log(values[..., self._log])
+        shares = values[..., self._logit]
+        found[..., self._logit] = logit(np.where((shares > _EDGE) & (shares < 1 - _EDGE), shares, np.nan))
+        return found
 
     def _back(self, values: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return np.where(self._log, np.exp(values), np.where(self._logit, expit(values), values))
 
-    def limits(self, critical: float, widen: bool) -> tuple[Floats, Floats]:
+    def limits(self, critical: Floats, widen: bool) -> tuple[Floats, Floats]:
         half = critical * self.se + (np.abs(self.bias) if widen else 0)
         lower = np.where(half > 0, self._back(self._centre - half), self._estimate)
         upper = np.where(half > 0, self._back(self._centre + half), self._estimate)
         return lower, upper
 
-    def tail_areas(self, null: Floats, dof: int, widen: bool) -> Floats:
+    def tail_areas(self, null: Floats, widen: bool) -> Floats:
         """Return the one-sided p-values for lying above and below `null`, which agree with `limits`."""
         distance = self._centre - self._forward(null)
         distance = np.where(np.isfinite(distance), distance, np.nan)  # a null that the scale cannot hold
         slack = np.abs(self.bias) if widen else 0
         se = np.where(self.varies, self.se, np.nan)
-        return np.asarray(stdtr(dof, np.array([slack - distance, slack + distance]) / se))
+        return np.asarray(stdtr(self.dof, np.array([slack - distance, slack + distance]) / se))

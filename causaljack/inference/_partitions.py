@@ -1,14 +1,12 @@
-"""Divide rows, or whole clusters of rows, into folds."""
+"""Divide rows, or whole clusters of rows, into folds: at random, or within the strata of a survey."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..columns import Codes, Table, listed, warn
-
-_UNEVEN = 1.5  # largest fold over smallest
+from ..columns import Codes, Floats
 
 
 @dataclass(frozen=True)
@@ -32,85 +30,77 @@ def count_units(rows: int, clusters: Codes | None) -> int:
     return rows if clusters is None else int(clusters.max()) + 1
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """How the rows were drawn. A unit is a cluster, or else a row.
+
+    With strata, folds are compared only within groups whose folds take the same number of units from
+    each stratum, so that the strata's means cancel. Where each unit is a fold, a group is a stratum. With
+    fewer folds, each stratum is cut into pairs, and one triple if its size is odd. Pairs are dealt to
+    groups of two folds, and triples to groups of three.
+    """
+
+    rows: int
+    clusters: Codes | None = None  # of each row
+    strata: Codes | None = None  # of each unit
+
+    @cached_property
+    def units(self) -> int:
+        return count_units(self.rows, self.clusters)
+
+    def _group_counts(self, count: int) -> tuple[int, int]:
+        """Return how many groups of two and of three folds come nearest to `count` folds of even size."""
+        assert self.strata is not None
+        triples = int((np.bincount(self.strata) % 2).sum())
+        pairs = (self.units - 3 * triples) // 2
+        choices = [(min((count - 3 * threes) // 2, pairs), threes) for threes in range(triples + 1)]
+        possible = [(a, b) for a, b in choices if a >= min(pairs, 1) and b >= min(triples, 1)]
+        if not possible:
+            least = 2 * (pairs > 0) + 3
+            raise ValueError(f"These strata need {least} or more folds; got folds={count}.")
+        return max(possible, key=lambda c: (2 * c[0] + 3 * c[1], -abs(c[1] / count - triples / self.units)))
+
+    def possible(self, count: int) -> int:
+        """Return the most folds that there can be, up to `count`."""
+        if self.strata is None or count >= self.units:
+            return min(count, self.units)
+        twos, threes = self._group_counts(count)
+        return 2 * twos + 3 * threes
+
+    def groups(self, count: int) -> tuple[Codes, Floats]:
+        """Return each fold's group, and its share of the units. Both are the same in every partition."""
+        if self.strata is None:
+            return np.zeros(count, dtype=int), np.full(count, 1 / count)
+        if count == self.units:
+            return self.strata, np.full(count, 1 / count)
+        twos, threes = self._group_counts(count)
+        shares = np.bincount(self.deal(count, np.random.default_rng(0))) / self.units
+        return np.repeat(np.arange(twos + threes), [2] * twos + [3] * threes), shares
+
+    def deal(self, count: int, rng: np.random.Generator) -> Codes:
+        """Return each unit's fold. It never looks at the data: that would hide variance."""
+        folds = np.arange(count, dtype=np.min_scalar_type(-count))
+        if self.strata is None:
+            dealt = np.tile(folds, self.units // count + 1)[: self.units]
+            rng.shuffle(dealt)
+            return dealt
+        if count == self.units:
+            return folds
+        twos = self._group_counts(count)[0]
+        strata = rng.permutation(self.strata.max() + 1)[self.strata]
+        order = np.argsort(strata + rng.random(self.units))
+        sizes = np.bincount(strata)
+        places = np.arange(self.units) - np.repeat(sizes.cumsum() - sizes, sizes)
+        in_triple = places < np.repeat(3 * (sizes % 2), sizes)
+        dealt = np.empty(self.units, folds.dtype)
+        dealt[order[~in_triple]] = np.resize(folds[: 2 * twos], (~in_triple).sum())
+        dealt[order[in_triple]] = np.resize(folds[2 * twos :], in_triple.sum())
+        return dealt
+
+    def partition(self, count: int, seed: int, repeat: int = 0) -> Partition:
+        dealt = self.deal(count, np.random.default_rng([seed, repeat]))
+        return Partition(dealt if self.clusters is None else dealt[self.clusters], list(range(count)))
+
+
 def random_partition(rows: int, count: int, seed: int, clusters: Codes | None, repeat: int = 0) -> Partition:
-    """Deal rows or clusters to folds. It never looks at the data: that would hide variance."""
-    units = count_units(rows, clusters)
-    dealt = np.tile(np.arange(count, dtype=np.min_scalar_type(-count)), units // count + 1)[:units]
-    np.random.default_rng([seed, repeat]).shuffle(dealt)
-    return Partition(dealt if clusters is None else dealt[clusters], list(range(count)))
-
-
-def given_partition(frame: pd.DataFrame, folds: Any, clusters: Codes | None) -> Partition:
-    """Read folds from a column, or from one label a row."""
-    codes, labels = _read_labels(frame, folds, "folds")
-    if len(labels) < 2:
-        raise ValueError(f"folds has only the label {listed(labels)}. The jackknife needs two or more folds.")
-    if clusters is not None:
-        split = int((pd.Series(codes).groupby(clusters).nunique() > 1).sum())
-        if split:
-            raise ValueError(
-                f"The given folds split {split} of {clusters.max() + 1} clusters. "
-                "Keep each cluster in one fold, or pass a number as folds."
-            )
-    return Partition(codes, labels)
-
-
-def read_clusters(frame: pd.DataFrame, cluster: Any) -> Codes | None:
-    """Return each row's cluster, numbered from 0 in order of appearance."""
-    if cluster is None:
-        return None
-    codes, labels = _read_labels(frame, cluster, "cluster")
-    if len(labels) < 2:
-        raise ValueError(
-            f"cluster has only the value {listed(labels)}. The jackknife needs two or more clusters."
-        )
-    return pd.factorize(codes)[0]  # so that renaming the clusters changes nothing
-
-
-def _read_labels(frame: pd.DataFrame, source: Any, option: str) -> tuple[Codes, list[Any]]:
-    names_column = isinstance(source, str) or not hasattr(source, "__len__")
-    if names_column or (isinstance(source, tuple) and source in frame):
-        return Table(frame, {option: source}).levels(source)
-    if isinstance(source, pd.Series):
-        source = _in_row_order(frame, source, option)
-    if np.ndim(source) != 1 or len(source) != len(frame):
-        raise ValueError(
-            f"{option} needs a column name or one label for each of the {len(frame)} rows; "
-            f"got labels of shape {np.shape(source)}."
-        )
-    return Table(pd.Series(source).to_frame("labels"), {option: "labels"}).levels("labels")
-
-
-def _in_row_order(frame: pd.DataFrame, labels: "pd.Series[Any]", option: str) -> "pd.Series[Any]":
-    """Match a Series to the rows by its index. A column of the same name settles any doubt."""
-    remedy = "Pass the name of a column, or add .to_numpy() if the labels are in the order of the rows."
-    rows, own = frame.index, labels.index
-    alignable = own.is_unique and own.nlevels == rows.nlevels and rows.isin(own).all()
-    aligned = labels if own.equals(rows) else labels.reindex(rows) if alignable else None
-    if sum(name == labels.name for name in frame.columns) == 1:
-        column = frame[labels.name].astype(object).reset_index(drop=True)
-        for candidate in (aligned, labels):
-            if candidate is not None and column.equals(candidate.astype(object).reset_index(drop=True)):
-                return candidate
-        if column.value_counts().to_dict() == labels.value_counts().to_dict():
-            raise ValueError(
-                f"{option} has the values of column {labels.name!r} in another order, and its index does "
-                f"not match them to the rows. {remedy}"
-            )
-    # The index 0, 1, 2… may be all that is left of another, and is what Polars and Arrow tables get.
-    bare_rows, bare_labels = (index.equals(pd.RangeIndex(len(index))) for index in (rows, own))
-    if aligned is not None and (aligned is labels or not bare_rows):
-        return aligned
-    if aligned is None and len(labels) == len(frame) and (bare_rows or bare_labels):
-        warn(f"The index of {option} is not that of the data, so it is read by position. {remedy}")
-        return labels
-    raise ValueError(f"The index of {option} does not match its labels to the rows of the data. {remedy}")
-
-
-def warn_if_uneven(partitions: list[Partition]) -> None:
-    sizes = np.concatenate([np.bincount(partition.codes) for partition in partitions])
-    if sizes.max() > max(_UNEVEN * sizes.min(), sizes.min() + 1):
-        warn(
-            f"The folds are uneven, from {sizes.min()} to {sizes.max()} rows. The jackknife treats them "
-            "as equal, so its intervals may be off. Fewer folds would be more even."
-        )
+    return Sampling(rows, clusters).partition(count, seed, repeat)

@@ -17,6 +17,7 @@ from ._partitions import Partition
 from ._runner import Runner, steady_arithmetic
 
 DEFAULT_FOLDS = 20
+LINEAR_STEP = 0.25
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,15 @@ class Replicates:
 
     estimate: Floats  # component
     centres: Floats  # repeat × component: each partition's own estimate, which cross-fitting varies
-    leave_out: Floats  # repeat × fold × component
+    leave_out: Floats  # repeat × fold × component; imputations follow each other like repeats
+    # Imputation × partition × fold × component: a linear stand-in for the values, on the same partition
+    # and then on further ones. Each lies only LINEAR_STEP of the way from its centre, to stay in range.
+    linear: Floats | None = None
+
+    def transformed(self, function: Callable[[Floats], Floats]) -> "Replicates":
+        """Apply a function, which acts on the last axis, to every value."""
+        linear = None if self.linear is None else function(self.linear)
+        return Replicates(function(self.estimate), function(self.centres), function(self.leave_out), linear)
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,9 @@ class Run:
     fits: list[Replicates]  # the estimate, then any companions whose bands widen the default band
     method: str = "refit"
     analytic_se: Floats | None = None  # where it comes for free
+    # If other partitions can be judged without a fit: from each row's unit, and partition × unit folds, to
+    # partition × fold × component sums of the units' shares in the error.
+    fold_errors: Callable[[Codes, Codes], Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,14 @@ class Problem(ABC):
     description: Description
     methods: Sequence[str] = ("auto", "refit")
     partition_seed = 0  # a cross-fitted estimator's own seed, used unless the jackknife is given one
+
+    def cheap_refits(self) -> int:
+        """Return how many leave-fold-out values are nearly free, judging by sizes and never by a clock."""
+        return 0
+
+    def grid(self) -> dict[str, Any]:
+        """Return the estimator's options that would give other data the same times or doses."""
+        return {}
 
     @abstractmethod
     def evaluate(self, rows: Mask | None) -> Floats:

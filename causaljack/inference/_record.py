@@ -1,5 +1,7 @@
 """Everything that a result stores. Pickles of release 0.1.0 name this module and those of its fields."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +10,8 @@ import pandas as pd
 from .. import display
 from ..columns import Floats
 from ._description import Description
+from ._limits import Spread
+from ._plan import PAPER, Plan
 from ._protocol import Replicates
 
 
@@ -23,7 +27,18 @@ class Record:
     rows: int
     clusters: int | None
     seed: int
-    dof: int
+    dof: int  # from complete data, for a component that rests evenly on all units
+    plan: Plan = PAPER
+    dropped: int = 0  # rows that were left out before the analysis
+
+    @property
+    def repeats(self) -> int:
+        return 1 if self.plan.steadied_by else len(self.fits[0].centres) // self.plan.imputations
+
+    def spread(self, scales: Sequence[str] | None = None, fit: int = 0) -> Spread:
+        """On these scales, or else on the recommended ones."""
+        scales = scales or [component.scale for component in self.description.components]
+        return Spread(self.fits[fit], scales, self.plan, self.dof)
 
     @property
     def has_bias(self) -> bool:
@@ -32,19 +47,28 @@ class Record:
 
     @property
     def facts(self) -> display.Facts:
-        description = self.description
+        description, plan, spread, folds = self.description, self.plan, self.spread(), len(self.fold_labels)
+        noise = plan.partition_noise(folds, self.clusters or self.rows, plan.steadied_by or 1)
+        nulls = [component.null for component in description.components]
         return display.Facts(
             title=description.title,
             rows=self.rows,
             clusters=self.clusters,
-            folds=len(self.fold_labels),
-            repeats=len(self.fits[0].centres),
+            dropped=self.dropped,
+            strata=plan.strata,
+            imputations=plan.imputations,
+            folds=folds,
+            repeats=self.repeats,
+            partitions=plan.steadied_by,
+            seed_noise=math.sqrt(noise / 2) if plan.steadied_by else 0.0,
             method=self.method,
             dof=self.dof,
             seed=self.seed,
             construction=description.construction,
             notes=description.notes,
-            nulls=pd.Series([component.null for component in description.components], description.index),
+            components=pd.DataFrame(
+                {"null": nulls, "dof": spread.dof, "fmi": spread.missing_information}, description.index
+            ),
         )
 
 

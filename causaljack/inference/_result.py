@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any, cast
@@ -12,10 +13,11 @@ import pandas as pd
 from .. import display
 from ..columns import Floats, check_choice, check_count, check_fraction, listed, nearest, warn
 from . import _storage
-from ._critical import pointwise_value, simultaneous_value, standardised_factor
+from ._critical import pointwise_value, simultaneous_values, standardised_factor
 from ._derived import contrasted, mapped, relative, selected
 from ._description import Scale
 from ._limits import Spread, outside_domain
+from ._plan import PAPER
 from ._record import Record
 from ._runner import steady_arithmetic
 
@@ -47,18 +49,18 @@ class JackknifeResult:
 
     @cached_property
     def _plain(self) -> Spread:
-        return Spread(self._record.fits[0], ["identity"] * len(self._index))
+        return self._record.spread(["identity"] * len(self._index))
 
     def _series(self, values: Floats, name: str) -> "pd.Series[float]":
         return pd.Series(values, index=self._index.copy(), name=name, copy=True)
 
     def _by_fold(self, values: Floats) -> pd.DataFrame:
         index = pd.Index(self._record.fold_labels, name="fold", tupleize_cols=False)
-        if self.repeats > 1:
-            index = pd.MultiIndex.from_product([range(self.repeats), index], names=["repeat", "fold"])
-        return pd.DataFrame(
-            values.reshape(len(index), -1), index=index, columns=self._index.copy(), copy=True
-        )
+        counts = {"imputation": self._record.plan.imputations, "repeat": self.repeats}
+        if outer := {name: range(count) for name, count in counts.items() if count > 1}:
+            index = pd.MultiIndex.from_product([*outer.values(), index], names=[*outer, "fold"])
+        shown = values.reshape(counts["imputation"], -1, *values.shape[1:])[:, : self.repeats]
+        return pd.DataFrame(shown.reshape(len(index), -1), index=index, columns=self._index.copy(), copy=True)
 
     @property
     def estimate(self) -> "pd.Series[float]":
@@ -125,8 +127,13 @@ class JackknifeResult:
 
     @property
     def dof(self) -> int:
-        """The degrees of freedom: V − 1, or more with repeats."""
-        return self._record.dof
+        """The design's degrees of freedom: V − 1, or more with more partitions. If pooled, the fewest."""
+        return int(self.component_dof.min()) if self._record.plan.imputations > 1 else self._record.dof
+
+    @property
+    def component_dof(self) -> "pd.Series[float]":
+        """The degrees of freedom of each default interval: fewer where it rests on few clusters or rows."""
+        return self._series(self._record.spread().dof, "dof")
 
     @property
     def folds(self) -> int:
@@ -135,8 +142,8 @@ class JackknifeResult:
 
     @property
     def repeats(self) -> int:
-        """The number of partitions."""
-        return len(self._record.fits[0].centres)
+        """The number of partitions that were asked for, and that `leave_out` shows."""
+        return self._record.repeats
 
     @property
     def method(self) -> str:
@@ -160,6 +167,8 @@ class JackknifeResult:
         if self._record.analytic_se is not None:
             columns = {"jackknife": self.se, "analytic": self._series(self._record.analytic_se, "se")}
             tables["standard_errors"] = pd.DataFrame(columns)
+        if self._record.plan.imputations > 1:
+            tables["missing_information"] = self._record.facts.components[["fmi", "dof"]].copy()
         return tables
 
     def _scales(self, scale: str | None) -> Sequence[str]:
@@ -182,10 +191,12 @@ class JackknifeResult:
         if widen and not self._record.has_bias:
             raise ValueError(_NO_BIAS)
         scales = self._scales(scale)
-        return [Spread(fit, scales) for fit in self._record.fits[: None if widen else 1]], widen
+        return [
+            self._record.spread(scales, fit) for fit in range(len(self._record.fits) if widen else 1)
+        ], widen
 
     def _limits(
-        self, critical: Callable[[Spread], float], scale: str | None, bias_corrected: bool | None
+        self, critical: Callable[[Spread], Floats], scale: str | None, bias_corrected: bool | None
     ) -> pd.DataFrame:
         spreads, widen = self._spreads(scale, bias_corrected)
         limits = np.array([spread.limits(critical(spread), widen) for spread in spreads])
@@ -203,8 +214,8 @@ class JackknifeResult:
         self, level: float = 0.95, *, scale: str | None = None, bias_corrected: bool | None = None
     ) -> pd.DataFrame:
         """Return pointwise t intervals, as the columns ``estimate``, ``lower`` and ``upper``."""
-        critical = pointwise_value(check_fraction("level", level, example=0.95), self.dof)
-        return self._limits(lambda _: critical, scale, bias_corrected)
+        level = check_fraction("level", level, example=0.95)
+        return self._limits(lambda spread: pointwise_value(level, spread.dof), scale, bias_corrected)
 
     def band(
         self,
@@ -218,14 +229,18 @@ class JackknifeResult:
         return self._limits(lambda spread: self._critical(spread, level, draws), scale, bias_corrected)
 
     def critical_value(self, level: float = 0.95, *, scale: str | None = None, draws: int = 10_000) -> float:
-        """Return the band's multiple of the standard error, from `draws` seeded simulations."""
-        return self._critical(Spread(self._record.fits[0], self._scales(scale)), level, draws)
+        """Return the band's multiple of the standard error, from `draws` seeded simulations.
 
-    def _critical(self, spread: Spread, level: float, draws: int) -> float:
+        Where the components' degrees of freedom differ, so do their multiples, and this is the largest.
+        """
+        return float(self._critical(self._record.spread(self._scales(scale)), level, draws).max())
+
+    def _critical(self, spread: Spread, level: float, draws: int) -> Floats:
         level = check_fraction("level", level, example=0.95)
         draws = check_count("draws", draws, at_least=100)
+        dof, seed, share = self._record.dof, self._record.seed, self._record.plan != PAPER
         with steady_arithmetic():
-            return simultaneous_value(_factor(spread), self.dof, level, draws, self._record.seed)
+            return simultaneous_values(_factor(spread), dof, spread.dof, level, draws, seed, share=share)
 
     def summary(
         self, level: float = 0.95, *, scale: str | None = None, bias_corrected: bool | None = None
@@ -241,7 +256,7 @@ class JackknifeResult:
         spreads, widen = self._spreads(scale, bias_corrected)
         components = self._record.description.components
         null = np.array([component.null for component in components])
-        tails = np.fmax.reduce([spread.tail_areas(null, self.dof, widen) for spread in spreads])
+        tails = np.fmax.reduce([spread.tail_areas(null, widen) for spread in spreads])
         table["p_value"] = np.minimum(2 * tails.min(axis=0), 1)
         table["bias_ratio"] = ratios = self._bias_ratio()
         table["flag"] = [
@@ -338,6 +353,11 @@ class JackknifeResult:
 
 def _factor(spread: Spread) -> Floats:
     return standardised_factor(spread.deviations[:, spread.varies])
+
+
+def with_dropped_rows(result: JackknifeResult, count: int) -> JackknifeResult:
+    """Record that `count` rows were left out before the analysis."""
+    return JackknifeResult(replace(result._record, dropped=count))
 
 
 def load(path: str | os.PathLike[str]) -> JackknifeResult:

@@ -112,7 +112,7 @@ class Runner:
                 next(found, None)  # lets joblib and the progress bar finish
         finally:
             for category, message in dict.fromkeys(warned):
-                _warn_again(category, message)
+                warn_again(category, message)
 
     def stream(
         self, work: Callable[[Item], Value], items: Sequence[Item], describe: Callable[[Item], str]
@@ -157,7 +157,7 @@ class RefitError(ValueError, RuntimeError):
     """Some refits failed. The cause may lie in the data or in the estimator, so it is both kinds."""
 
 
-def _warn_again(category: type[Warning], message: str) -> None:
+def warn_again(category: type[Warning], message: str) -> None:
     try:
         warning = category(message)
     except TypeError:  # a category whose constructor takes other arguments

@@ -11,18 +11,19 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..columns import Floats
 from ..display import Chart
 from ._description import Component, Description
 from ._labels import decode_index, decode_table, decode_value, encode_index, encode_table, encode_value
+from ._plan import PAPER, Plan
 from ._protocol import Replicates
 from ._record import Record
 
 _FORMAT = "causaljack result"
-_VERSION = 1
+_VERSION = 2
 
 # Spelt out, so that a new attribute cannot change the format unnoticed.
-_RECORD_FIELDS = ("method", "rows", "clusters", "seed", "dof")
+_RECORD_FIELDS = ("method", "rows", "clusters", "seed", "dof", "dropped")
+_PLAN_FIELDS = ("imputations", "strata", "fold_groups", "fold_shares", "steadied_by", "own_dof")
 _DESCRIPTION_FIELDS = (
     "title",
     "shape",
@@ -33,7 +34,7 @@ _DESCRIPTION_FIELDS = (
     "notes",
 )
 _COMPONENT_FIELDS = ("scale", "lowest", "highest", "null", "flag")
-_FIT_FIELDS = ("estimate", "centres", "leave_out")
+_FIT_FIELDS = ("estimate", "centres", "leave_out", "linear")
 
 
 def write(record: Record, path: str | os.PathLike[str]) -> None:
@@ -65,7 +66,15 @@ def pickled(record: Record) -> dict[str, Any]:
 
 def restore(document: dict[str, Any]) -> Record:
     _refuse_newer(document["version"], "The pickled result")
-    return _decode(document["result"])
+    return _decode(_migrated(document))
+
+
+def _migrated(document: dict[str, Any]) -> dict[str, Any]:
+    body: dict[str, Any] = document["result"]
+    if document["version"] == 1:
+        fits = [fit | {"linear": None} for fit in body["fits"]]
+        body = body | {"dropped": 0, "plan": asdict(PAPER), "fits": fits}
+    return body
 
 
 def _refuse_newer(version: Any, name: object) -> None:
@@ -108,10 +117,10 @@ def read(path: str | os.PathLike[str]) -> Record:
     version = document.get("version")
     _refuse_newer(version, path)
     remedy = "Restore it from a copy, or run the analysis again."
-    if version != _VERSION or document.get("checksum") != _checksum(document.get("result")):
+    if version not in range(1, _VERSION + 1) or document.get("checksum") != _checksum(document.get("result")):
         raise ValueError(f"{path} is damaged: its contents have changed since it was saved. {remedy}")
     try:
-        return _decode(document["result"])
+        return _decode(_migrated(document))
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged: {error!r}. {remedy}") from error
 
@@ -137,7 +146,10 @@ def _encode(record: Record) -> dict[str, Any]:
             for name in _COMPONENT_FIELDS
         },
         "fold_labels": [encode_value(label) for label in record.fold_labels],
-        "fits": [{name: getattr(fit, name).tolist() for name in _FIT_FIELDS} for fit in record.fits],
+        "fits": [
+            {name: np.asarray(getattr(fit, name)).tolist() for name in _FIT_FIELDS} for fit in record.fits
+        ],
+        "plan": {name: getattr(record.plan, name) for name in _PLAN_FIELDS},
         "analytic_se": None if record.analytic_se is None else list(map(encode_value, record.analytic_se)),
         "tables": {name: encode_table(table) for name, table in description.tables.items()},
         "charts": {name: asdict(chart) for name, chart in description.charts.items()},
@@ -145,9 +157,12 @@ def _encode(record: Record) -> dict[str, Any]:
 
 
 def _decode(body: dict[str, Any]) -> Record:
-    def floats(values: Any) -> Floats:
-        return np.array(values, dtype=float)
+    def floats(values: Any) -> Any:
+        return None if values is None else np.array(values, dtype=float)
 
+    plan: Any = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in body["plan"].items()
+    }
     columns = [map(decode_value, body["components"][name]) for name in _COMPONENT_FIELDS]
     description = Description(
         index=decode_index(body["index"]),
@@ -161,6 +176,7 @@ def _decode(body: dict[str, Any]) -> Record:
         description=description,
         fits=[Replicates(*(floats(fit[name]) for name in _FIT_FIELDS)) for fit in body["fits"]],
         analytic_se=None if analytic_se is None else floats([decode_value(se) for se in analytic_se]),
+        plan=Plan(**plan),
         fold_labels=[decode_value(label) for label in body["fold_labels"]],
         **{name: body[name] for name in _RECORD_FIELDS},
     )

@@ -33,7 +33,7 @@ def _papers_estimator(penalty: str | float, *, retune: bool = False) -> HALDoseR
 
 def _compare(dgp: int, rule: str, draws: int, seed: int) -> dict[str, Any]:
     df, truth = simulate_dose_response(dgp=dgp, random_state=seed)
-    main = jackknife(_papers_estimator(rule), df, progress=False)
+    main = jackknife(_papers_estimator(rule), df, folds=20, progress=False)
     hal = _papers_estimator(
         float(main.diagnostics["fits"]["penalty"].iloc[0])
     )  # the same fit, not tuned again
@@ -66,7 +66,7 @@ def _compare(dgp: int, rule: str, draws: int, seed: int) -> dict[str, Any]:
 
 def _retuned(dgp: int, rule: str, seed: int) -> dict[str, Any]:
     df, truth = simulate_dose_response(dgp=dgp, random_state=seed)
-    result = jackknife(_papers_estimator(rule, retune=True), df, progress=False)
+    result = jackknife(_papers_estimator(rule, retune=True), df, folds=20, progress=False)
     intervals, bands = plain_jackknife_limits({20: result})
     found = named("pointwise", intervals, truth) | named("band", bands, truth)
     return {f"{name}, retuned": values for name, values in found.items()}

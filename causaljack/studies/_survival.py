@@ -23,7 +23,7 @@ from ._report import Report, around, beside_paper, hits, named, prefixed, with_e
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DEFAULT = "V = 20, logit scale (our default)"
+_DEFAULT = "Our default: steady, logit scale"
 
 
 def _bootstrap_curves(df: pd.DataFrame, times: Any, draws: int, seed: int) -> Any:
@@ -42,6 +42,7 @@ def _compare(draws: int, seed: int) -> dict[str, Any]:
     df, truth = simulate_survival(random_state=seed)
     km = KaplanMeier(time="time", event="event", times=truth.index)
     results = {folds: jackknife(km, df, folds=folds, progress=False) for folds in FOLD_COUNTS}
+    default = jackknife(km, df, progress=False)
     estimate = results[20].estimate.to_numpy()
     intervals, bands = plain_jackknife_limits(results)
     wald, bootstrap_bands = bootstrap_limits(estimate, *_bootstrap_curves(df, truth.index, draws, seed))
@@ -54,8 +55,8 @@ def _compare(draws: int, seed: int) -> dict[str, Any]:
         "Equal precision": km.analytic_band(df, "equal_precision"),
     }
     intervals = {"Greenwood": km.analytic_band(df, "greenwood"), "Bootstrap": wald} | intervals
-    found = named("pointwise", intervals | {_DEFAULT: results[20].interval()}, truth)
-    found |= named("band", classical | bootstrap_bands | bands | {_DEFAULT: results[20].band()}, truth)
+    found = named("pointwise", intervals | {_DEFAULT: default.interval()}, truth)
+    found |= named("band", classical | bootstrap_bands | bands | {_DEFAULT: default.band()}, truth)
     for folds, result in results.items():
         critical = borrowed_critical_value(result, results[20].dof)
         found[f"isolated {folds}"] = hits(around(estimate, critical * results[20].se.to_numpy()), truth)

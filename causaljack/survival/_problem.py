@@ -3,15 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..columns import Codes, Floats, Mask, warn
 from ..inference import Chart, Description, Part, Partition, Problem, Run, Runner
+from ..learners import GLM
 from ._adjustment import Adjustment
 from ._support import PAST_FOLLOW_UP, Support, event_grid, round_ticks
 from ._timeline import Quantity
+
+_CHEAP_STEPS = 20_000_000  # rows times refits, in about a fifth of a second
+_CHEAP_GLMS = 240
 
 
 @dataclass
@@ -61,10 +66,26 @@ class SurvivalProblem(Problem):
             else errors
         )
 
+    def cheap_refits(self) -> int:
+        if self.adjustment is None:
+            return _CHEAP_STEPS // sum(len(support.timeline.rows) for support in self.supports)
+        rows, columns = self.adjustment.design.features.matrix.shape
+        cheap = _CHEAP_STEPS // (rows * (columns + 4) * len(self.groups))
+        return min(cheap, _CHEAP_GLMS) if isinstance(self.adjustment.learner, GLM) else 0
+
+    def grid(self) -> dict[str, Any]:
+        return {"horizon": float(self.times[0])} if self.quantity == "area" else {"times": self.times}
+
     def parts(self) -> Iterator[Part]:
-        for position, support in enumerate(self.supports if len(self.supports) > 1 else []):
+        for position, support in enumerate(self.supports):
             components = range(position * len(self.times), (position + 1) * len(self.times))
-            yield Part(f"{self.groups.name} = {self.groups[position]}", support.timeline.rows, components)
+            name = f"{self.groups.name} = {self.groups[position]}"
+            if len(self.supports) > 1 or self.sampling_weights is not None:
+                yield Part(
+                    "those with weight" if self.groups.name is None else name,
+                    support.timeline.rows,
+                    components,
+                )
 
     def leave_out(self, partitions: Sequence[Partition], runner: Runner) -> Floats:
         if self.adjustment is not None:

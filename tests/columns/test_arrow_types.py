@@ -69,8 +69,8 @@ def test_views_serve_as_an_index_or_a_series_of_clusters_and_are_left_unchanged(
     df = worded().astype({"site": pd.ArrowDtype(pa.string())})
     views = pd.arrays.ArrowExtensionArray(pa.array(list(df.site), pa.string_view()))
     viewed = df.assign(site=views)
-    expected = cj.jackknife(curve(times=[4]), df, cluster="site").se
-    assert_allclose(cj.jackknife(curve(times=[4]), viewed, cluster=viewed.site).se, expected)
+    expected = cj.jackknife(curve(times=[4]), df, cluster="site", folds=20).se
+    assert_allclose(cj.jackknife(curve(times=[4]), viewed, cluster=viewed.site, folds=20).se, expected)
     indexed = viewed.set_axis(pd.Index(views))
     assert_allclose(cj.jackknife(curve(times=[4]).estimate, indexed, cluster="site").se, expected)
     assert viewed.site.dtype == indexed.index.dtype == views.dtype

@@ -129,7 +129,7 @@ def test_a_users_text_is_never_math_or_markup(estimator):
 
 
 def test_a_printed_result_says_what_was_done():
-    text = repr(cj.jackknife(effect(estimand="att"), study(), random_state=3))
+    text = repr(cj.jackknife(effect(estimand="att"), study(), folds=20, random_state=3))
     for part in [
         "TMLE: effect of a (1 against 0) on y among the treated",
         "300 rows",

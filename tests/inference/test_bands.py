@@ -115,7 +115,7 @@ def test_p_values_agree_with_intervals(widen):
 
 def test_map_contrast_and_relative_to_equal_jackknifing_the_function_itself():
     km, df = curve(group="a", times=[2, 5, 9]), study()
-    result = cj.jackknife(km, df)
+    result = cj.jackknife(km, df, folds=20)
     for derived, function in [
         (result.map(lambda s: s[1] / s[0]), lambda s: s[1] / s[0]),
         (result.contrast(1, 0), lambda s: s[1] - s[0]),

@@ -194,7 +194,7 @@ def test_a_subclass_is_refitted_through_its_own_estimate():
             return 2 * super().estimate(df)
 
     doubled = cj.jackknife(curve(Doubled, times=[5]), study())
-    assert_allclose(doubled.se, 2 * cj.jackknife(curve(times=[5]), study()).se)
+    assert_allclose(doubled.se, 2 * cj.jackknife(curve(times=[5]), study(), folds=20).se)
 
 
 @pytest.mark.parametrize("n_jobs", [None, 2])

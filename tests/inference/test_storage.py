@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_index_equal
 
 import causaljack as cj
+from causaljack.inference import with_dropped_rows
 from causaljack.inference._labels import decode_value
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*extreme propensity")
@@ -28,8 +29,8 @@ RESULTS = {
         folds=4,
         repeats=2,
     ),
-    "survival": lambda: cj.jackknife(curve(group="kind"), study(), cluster="site"),
-    "contrast": lambda: cj.jackknife(curve(cj.CumulativeIncidence, group="a"), study()).contrast(1, 0),
+    "survival": lambda: cj.jackknife(curve(group="kind"), study(), cluster="site", folds=20),
+    "contrast": lambda: cj.jackknife(curve(cj.CumulativeIncidence, group="a"), study(60)).contrast(1, 0),
     "restricted_mean": lambda: cj.jackknife(curve(cj.RestrictedMean), study(), folds="kind"),
     "dose_response": lambda: cj.jackknife(dose_curve(outcome="sick"), study()),
     "function": lambda: cj.jackknife(lambda d: d[["x", "y"]].mean(), study()),
@@ -42,7 +43,14 @@ def pixels(result):
     return np.asarray(canvas.buffer_rgba())
 
 
-@pytest.mark.parametrize("make", RESULTS.values(), ids=RESULTS)
+DESIGNS = {
+    "steady": lambda: cj.jackknife(effect(), study(), cluster="site").select("ate"),
+    "survey": lambda: with_dropped_rows(cj.jackknife(curve(times=[3, 9]), study(), strata="z", folds=9), 7),
+    "pooled": lambda: cj.jackknife(curve(times=[3, 9]), [study(), study(seed=1)], folds=5, repeats=2),
+}
+
+
+@pytest.mark.parametrize("make", (RESULTS | DESIGNS).values(), ids=RESULTS | DESIGNS)
 def test_a_loaded_result_is_identical(make, tmp_path):
     result = make()
     result.save(tmp_path / "result.json")
@@ -133,6 +141,15 @@ def test_a_zone_that_dateutil_read_from_a_file_loads_by_its_name():
     assert str(decode_value(label).tz) == "Europe/Paris"
 
 
+@pytest.mark.parametrize("name", DESIGNS)
+def test_files_of_format_version_2_still_open(name):
+    result = cj.load(DATA / "saved" / "v2" / f"{name}.json")
+    expected = json.loads((DATA / "saved" / "v2" / "expected.json").read_text(encoding="utf-8"))[name]
+    assert_allclose(result.band(), expected["band"], rtol=1e-7)
+    assert_allclose(result.component_dof, expected["dof"], rtol=1e-7)
+    assert expected["design"] in repr(result)
+
+
 def test_a_pickle_names_only_the_public_loader():
     steps = pickletools.genops(pickle.dumps(RESULTS["survival"](), protocol=3))
     assert [name for step, name, _ in steps if step.name == "GLOBAL"] == ["causaljack load"]
@@ -160,7 +177,7 @@ def test_a_file_does_not_grow_with_the_rows(estimator, tmp_path):
         (lambda text: "", "damaged"),
         (lambda text: "[1]", "not a saved causaljack result"),
         (lambda text: text.replace('"dof": 19', '"dof": 91'), "contents have changed"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer .* Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "newer .* Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_file_is_refused(damage, message, tmp_path):

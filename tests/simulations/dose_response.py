@@ -149,7 +149,7 @@ def one_run(name, truth, run):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Column 'a'")  # Some samples are thin at the ends of the grid.
         default = cj.jackknife(estimator, df)
-        paper = cj.jackknife(estimator.set_params(smoothness=1), df)
+        paper = cj.jackknife(estimator.set_params(smoothness=1), df, folds=20)
     middle = len(truth) // 2
     bands = {
         "default": (default.band(), truth),

@@ -26,9 +26,10 @@ def censored(times, rng, **columns):
     return pd.DataFrame({"time": np.minimum(times, ends), "event": (times <= ends).astype(int), **columns})
 
 
-def paper(scale, seed):
+def paper(scale, folds, seed):
     df, truth = cj.datasets.simulate_survival(200, random_state=seed)
-    return both(cj.jackknife(cj.KaplanMeier(**COLUMNS, times=truth.index), df), truth, scale=scale)
+    result = cj.jackknife(cj.KaplanMeier(**COLUMNS, times=truth.index), df, folds=folds)
+    return both(result, truth, scale=scale)
 
 
 def averaged(found):
@@ -87,7 +88,14 @@ def adjusted(contrast, seed):
 
 
 PARTS = {
-    "paper": (2000, {"Logit scale (default)": partial(paper, None), "Identity": partial(paper, "identity")}),
+    "paper": (
+        2000,
+        {
+            "The default": partial(paper, None, None),
+            "V = 20, logit": partial(paper, None, 20),
+            "V = 20, identity": partial(paper, "identity", 20),
+        },
+    ),
     "other": (
         1000,
         {

@@ -1,0 +1,30 @@
+"""How stored values combine into a variance, and on how many degrees of freedom."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The defaults are the paper's procedure."""
+
+    imputations: int = 1
+    strata: int | None = None
+    fold_groups: tuple[int, ...] = ()  # with strata: folds are compared within these
+    fold_shares: tuple[float, ...] = ()  # with strata: each fold's share of the units
+    steadied_by: int = 0  # the partitions that were averaged unasked; 0 if the caller set folds or repeats
+    own_dof: bool = False  # whether a component that rests on few units gets fewer degrees of freedom
+
+    def partition_dof(self, folds: int) -> int:
+        return folds - max(len(set(self.fold_groups)), 1)
+
+    def partition_noise(self, folds: int, units: int, partitions: int) -> float:
+        """The part of 1 / degrees of freedom that more partitions would average away."""
+        return (1 / self.partition_dof(folds) - 1 / (units - (self.strata or 1))) / partitions
+
+    def dof(self, folds: int, units: int, partitions: int) -> int:
+        """Satterthwaite's value: repeats average away the partition's noise, but not the sample's."""
+        inverse = 1 / (units - (self.strata or 1)) + self.partition_noise(folds, units, partitions)
+        return int(1 / inverse + 1e-6)
+
+
+PAPER = Plan()

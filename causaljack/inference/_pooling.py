@@ -1,0 +1,98 @@
+"""Run an analysis on each completed frame, and join the runs into one."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from operator import itemgetter
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..columns import as_frame, listed
+from ._description import joined_flags
+from ._protocol import Replicates, Run
+from ._runner import warn_again
+from ._shared_state import caught_warnings
+
+Value = TypeVar("Value")
+
+
+def as_frames(df: Any) -> list[pd.DataFrame]:
+    if not isinstance(df, list | tuple):
+        return [as_frame(df)]
+    frames = [as_frame(one) for one in df]
+    if len(frames) < 2:
+        raise ValueError(
+            f"A list is pooled as completed frames, and needs two or more; got {len(frames)}. "
+            "Pass a single frame on its own."
+        )
+    if len(sizes := sorted({len(frame) for frame in frames})) > 1:
+        raise ValueError(
+            f"Completed frames must hold the same rows, but these have {listed(sizes)}. To analyse "
+            "different samples together, join them with pandas.concat."
+        )
+    return frames
+
+
+def _wording(message: str) -> str:
+    return re.sub(r"\d[\d.,]*", "", message)
+
+
+def for_each(work: Callable[[int], Value], count: int) -> list[Value]:
+    """Work on each imputation, without repeating a warning that differs only in its figures."""
+    if count == 1:
+        return [work(0)]
+    values, said = [], set[str]()
+    for position in range(count):
+        try:
+            with caught_warnings() as caught:
+                values.append(work(position))
+        except Exception as error:
+            error.add_note(f"This was in completed frame {position} of 0 to {count - 1}.")
+            raise
+        for category, message in dict.fromkeys(caught):
+            if _wording(message) not in said:
+                warn_again(category, message)
+        said |= {_wording(message) for _, message in caught}
+    return values
+
+
+def joined(runs: Sequence[Run]) -> Run:
+    """Lay the imputations' values end to end, under every flag and kind of note that any of them has."""
+    if len(runs) == 1:
+        return runs[0]
+    first = runs[0].description
+    notes, components = list(first.notes), first.components
+    fits: list[list[Replicates]] = []
+    for position, run in enumerate(runs):
+        own = run.description
+        if len(differing := own.index.symmetric_difference(first.index, sort=False)):
+            raise ValueError(
+                f"Completed frames 0 and {position} give different labels, such as {listed(differing, 3)}, "
+                "and cannot be pooled. Fix category levels and grids, so that all frames share them."
+            )
+        order = slice(None) if own.index.equals(first.index) else own.index.get_indexer(first.index)
+        fits.append([fit.transformed(itemgetter((..., order))) for fit in run.fits])
+        notes += [note for note in own.notes if _wording(note) not in map(_wording, notes)]
+        flags = np.array([component.flag for component in own.components])[order]
+        components = [
+            replace(c, flag=joined_flags([c.flag, f])) for c, f in zip(components, flags, strict=True)
+        ]
+    # One imputation's curve would pass for the pooled one.
+    description = replace(first, components=components, notes=notes, charts=first.charts_without_outline())
+    pooled = [_end_to_end(own) for own in zip(*fits, strict=True)]
+    errors = [run.analytic_se for run in runs if run.analytic_se is not None]
+    between = (1 + 1 / len(runs)) * np.var([own[0].estimate for own in fits], axis=0, ddof=1)
+    analytic_se = np.sqrt(np.mean(np.square(errors), axis=0) + between) if errors else None
+    return Run(description, pooled, runs[0].method, analytic_se)
+
+
+def _end_to_end(fits: Sequence[Replicates]) -> Replicates:
+    linear = [fit.linear for fit in fits if fit.linear is not None]
+    return Replicates(
+        np.mean([fit.estimate for fit in fits], axis=0),
+        np.concatenate([fit.centres for fit in fits]),
+        np.concatenate([fit.leave_out for fit in fits]),
+        np.concatenate(linear) if linear else None,
+    )
