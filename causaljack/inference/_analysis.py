@@ -23,6 +23,7 @@ from ._variance import Folds
 
 # Leave-fold-out values that make an interval steady. More would only swell the result.
 _ENOUGH_REFITS, _ENOUGH_LINEAR = 500, 1000
+_MOST_VALUES = 300_000  # refits times components
 _MOST_BUNDLES = 2000
 
 
@@ -98,7 +99,8 @@ class Analysis:
     def _affordable(self, folds: int) -> int:
         if self.repeats is not None or folds == self.sampling.units:
             return 1
-        return max(min(self.first.cheap_refits(), _ENOUGH_REFITS) // folds, 1)
+        storable = _MOST_VALUES // len(self.first.description.index)
+        return max(min(self.first.cheap_refits(), _ENOUGH_REFITS, storable) // folds, 1)
 
     def _distinct(self, folds: int) -> int:
         """Count the partitions over all frames. Cheap ones are shared out, and others are common to all."""
