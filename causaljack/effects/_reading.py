@@ -182,16 +182,13 @@ class EffectReader:
             arms, design=design, target=sample.outcome, classes=2 * self.binary, option="outcome_model"
         )
         observation = replace(arms, design=design, target=sample.observed.astype(float), classes=2)
-        learners = {
-            "outcome": bind(
-                options.outcome_model, outcome if complete else replace(outcome, usable=sample.observed)
-            )
-        }
+        outcome = outcome if complete else replace(outcome, usable=sample.observed)
+        models = {"outcome": (options.outcome_model, outcome)}
         if self.known is None:
-            learners["propensity"] = bind(options.propensity_model, arms)
+            models["propensity"] = (options.propensity_model, arms)
         if not complete:
-            learners["missingness"] = bind(options.propensity_model, observation)
-        return learners
+            models["missingness"] = (options.propensity_model, observation)
+        return {name: bind(*pair, share_tuning=options.cross_fit) for name, pair in models.items()}
 
     def problem(self, *, substitute: bool) -> EffectProblem:
         options, targeting = self.options, self._targeting(substitute)

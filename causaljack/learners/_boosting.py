@@ -1,7 +1,8 @@
-"""Regularised boosting through XGBoost, on standardised data so that units do not matter.
+"""Boosted trees through XGBoost, on standardised data so that units do not matter.
 
-The trees start from a main-terms GLM. On their own they shrink even plain linear trends, and in a small
-sample the confounding that this leaves behind biases an effect by more than its standard error.
+The trees start from the ensemble's additive member. On their own they shrink even plain trends, and in a
+small sample the confounding that this leaves behind biases an effect by more than its standard error.
+Cross-validation on all rows says how many trees improve on that start, which may be none.
 """
 
 from dataclasses import dataclass
@@ -10,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..columns import Floats, Mask
-from ._penalised import PenalisedGLM
 from ._task import Design, Learner, Predictor, Task, standardiser
+from .ensemble import ensemble_members
 
-_SETTINGS = {"max_depth": 3, "eta": 0.05, "lambda": 5.0, "tree_method": "hist", "max_bin": 64, "nthread": 1}
+_SETTINGS = {"max_depth": 4, "eta": 0.15, "lambda": 5.0, "tree_method": "hist", "max_bin": 64, "nthread": 1}
+_MOST_TREES, _PATIENCE = 250, 15
 
 
 def _margins(predictions: Floats) -> Floats:
@@ -48,27 +50,59 @@ class Boosting(Learner):
                 f"{task.option} 'xgboost' needs XGBoost, the extra causaljack[xgboost]. "
                 "Run: pip install xgboost-cpu (on macOS: pip install xgboost)."
             ) from error
+        rows = task.training_rows(None)
+        self._start = ensemble_members(task, ["splines"])["splines"]
+        self.optimism = self._start.optimism + 2  # for the number of trees
+        self._centre, self._scale = standardiser(task.design.take(rows).variables(), task.weights_of(rows))
+        loss: dict[str, Any] = {"objective": "reg:squarederror", "min_child_weight": 10, "base_score": 0}
+        if task.classes:
+            many = {"objective": "multi:softprob", "num_class": task.classes}
+            loss = (many if task.classes > 2 else {"objective": "binary:logistic"}) | {"min_child_weight": 2}
+        self._settings = _SETTINGS | loss
+        self._trees = self._best_count(rows) if len(self._centre) else 0
+
+    def _data(self, start: Predictor, rows: Mask) -> tuple[Any, float | None]:
+        """Return what is left for the trees to fit, and in a regression the spread that it was divided by."""
+        import xgboost
+
+        task, design = self.task, self.task.design.take(rows)
+        fitted, target, spread, margins = start(design), task.target[rows], None, None
+        if task.classes:
+            margins = _margins(fitted)
+        else:
+            spread = float(max(np.std(target - fitted), 1e-9 * target.std())) or 1.0
+            target = (target - fitted) / spread
+        scaled = ((design.variables() - self._centre) * self._scale).T
+        return xgboost.DMatrix(
+            scaled, target, weight=task.weights_of(rows), base_margin=margins, nthread=1
+        ), spread
+
+    def _best_count(self, rows: Mask) -> int:
+        import xgboost
+
+        folds = self.task.inner_folds(rows)
+        if folds.max() < 1:
+            return 0
+        data, pairs = self._data(self._start.fit(rows), rows)[0], []
+        for fold in np.unique(folds):
+            training, held_out = (data.slice(np.flatnonzero(part)) for part in (folds != fold, folds == fold))
+            pairs.append((xgboost.Booster(self._settings, [training, held_out]), training, held_out))
+        losses: list[float] = []
+        for count in range(_MOST_TREES + 1):
+            losses.append(sum(float(booster.eval(held).rpartition(":")[2]) for booster, _, held in pairs))
+            if count - np.argmin(losses) >= _PATIENCE:
+                break
+            for booster, training, _ in pairs:
+                booster.update(training, count)
+        return int(np.argmin(losses))
 
     def _fit(self, rows: Mask) -> Predictor:
         import xgboost
 
-        task, design = self.task, self.task.design.take(rows)
-        variables, target, weights = design.variables(), task.target[rows], task.weights_of(rows)
-        centre, scale = standardiser(variables, weights)
-        start = PenalisedGLM(task, None).fit(rows)
-        fitted, spread, margins = start(design), None, None
-        settings: dict[str, Any] = {"objective": "reg:squarederror", "min_child_weight": 10, "base_score": 0}
-        if task.classes:
-            many = {"objective": "multi:softprob", "num_class": task.classes}
-            settings = (many if task.classes > 2 else {"objective": "binary:logistic"}) | {
-                "min_child_weight": 2
-            }
-            margins = _margins(fitted)
-        else:
-            spread = float(max(np.std(target - fitted), 1e-9 * target.std()))
-            target = (target - fitted) / spread
-        scaled = ((variables - centre) * scale).T
-        data = xgboost.DMatrix(scaled, target, weight=weights, base_margin=margins, nthread=1)
-        # More rows can support more trees before they overfit.
-        trees = int(np.clip(5 * np.sqrt(len(target)), 30, 500))
-        return _Fit(start, xgboost.train(_SETTINGS | settings, data, trees), centre, scale, spread)
+        start = self._start.fit(rows)
+        if not self._trees:
+            return start
+        data, spread = self._data(start, rows)
+        return _Fit(
+            start, xgboost.train(self._settings, data, self._trees), self._centre, self._scale, spread
+        )

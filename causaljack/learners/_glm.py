@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..columns import Floats, Mask, independent_columns
-from ._newton import Likelihood, probabilities
+from ._newton import Likelihood, Optimum, probabilities
 from ._task import Design, Learner, Predictor, Task, standardiser
 
 # Per unit of weight. It moves no ordinary fit, but gives a separated one a finite answer.
 _TINY_RIDGE = 1e-12
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -24,41 +25,37 @@ class LinearFit:
         return probabilities(scores) if self.logistic else scores[0]
 
 
-def responses(target: Floats, classes: int) -> Floats:
-    return (target == np.arange(1, classes)[:, None]).astype(float) if classes else target[None]
-
-
 class GLM(Learner):
-    """Standardises once, and fits a fold by giving the other rows no weight, starting from the full fit."""
+    """Standardises and fits once on all rows, and reaches each fold's fit from there."""
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        variables = task.design.variables()
+        variables, rows = task.design.variables(), task.training_rows(None)
         self._centre, self._scale = standardiser(variables, np.ones(len(task.target)))
-        self._basis = np.ones((len(variables) + 1, len(task.target)))
-        np.subtract(variables, self._centre, out=self._basis[1:])
-        self._basis[1:] *= self._scale
-        self._response = responses(task.target, task.classes)
-        self._start: Floats = np.zeros((len(self._response), len(self._basis)))
-        self._start = self._solve(task.training_rows(None))
+        basis = np.ones((len(variables) + 1, len(task.target)))
+        np.subtract(variables, self._centre, out=basis[1:])
+        basis[1:] *= self._scale
+        self._likelihood = Likelihood.of(task, basis)
+        self._kept, self._optimum = self._solve(rows)
 
-    def _solve(self, rows: Mask) -> Floats:
-        weights = rows.astype(float) if self.task.weights is None else rows * self.task.weights
-        likelihood = Likelihood(self._basis, self._response, weights, logistic=self.task.classes > 0)
-        terms = len(self._basis)
-        penalty = np.full(terms, _TINY_RIDGE * weights.sum() * likelihood.logistic)
-        derivatives = likelihood.derivatives(self._start)
-        if independent_columns(derivatives[1][:terms, :terms]).all():
-            return likelihood.minimise(self._start, penalty, derivatives=derivatives)
-        # A level or an arm may be absent from these rows; its term then gets no coefficient.
-        keep = independent_columns((self._basis * weights) @ self._basis.T)
-        coefficients = np.zeros_like(self._start)
-        reduced = replace(likelihood, basis=self._basis[keep])
-        coefficients[:, keep] = reduced.minimise(coefficients[:, keep], penalty[keep])
-        return coefficients
+    def _solve(self, rows: Mask) -> tuple[Mask, Optimum]:
+        """A term gets no coefficient if earlier ones span it, as when a level is absent from these rows."""
+        likelihood = replace(self._likelihood, weights=self._likelihood.weights * rows)
+        gram = replace(likelihood, response=likelihood.response[:1], logistic=False).derivatives(
+            np.zeros((1, len(likelihood.basis)))
+        )[1]
+        kept = independent_columns(gram)
+        likelihood = likelihood if kept.all() else replace(likelihood, basis=likelihood.basis[kept])
+        penalty = np.full(kept.sum(), _TINY_RIDGE * likelihood.weights.sum() * likelihood.logistic)
+        return kept, Optimum(likelihood, penalty, _TOLERANCE)
 
     def _fit(self, rows: Mask) -> Predictor:
-        coefficients = self._solve(rows)
+        kept, found = self._kept, self._optimum.on(rows)
+        if found is None:
+            kept, optimum = self._solve(rows)
+            found = optimum.coefficients
+        coefficients = np.zeros((len(found), len(kept)))
+        coefficients[:, kept] = found
         slopes = coefficients[:, 1:] * self._scale.T
         intercept = coefficients[:, :1] - slopes @ self._centre
         arms = self.task.design.arm_columns

@@ -1,18 +1,44 @@
 """Turn what a user gives as a model (a name, an estimator, or a list of them) into a learner."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ..columns import Mask
 from ._boosting import Boosting
-from ._expansions import Products, Splines
 from ._external import External
 from ._glm import GLM
-from ._penalised import PenalisedGLM
 from ._stack import Stack
-from ._task import Learner, Task
+from ._task import Learner, Predictor, Task
+from .ensemble import Ensemble, ensemble_members
 
 
-def bind(model: Any, task: Task) -> Learner:
-    """Check a model against its task, before any costly fitting."""
+def bind(model: Any, task: Task, *, share_tuning: bool = False) -> Learner:
+    """Check a model against its task, and do the work that its fits have in common.
+
+    With `share_tuning`, our own models choose their terms and penalties once, on all rows, as suits
+    cross-fitting. Without it, a fit on some rows owes nothing to the others.
+    """
+    learner = _bind(model, task)
+    return learner if share_tuning or not learner.optimism else _Retuned(model, learner)
+
+
+class _Retuned(Learner):
+    def __init__(self, model: Any, on_all_rows: Learner) -> None:
+        super().__init__(on_all_rows.task)
+        self._model = model
+        self._on_all_rows = on_all_rows
+
+    def _fit(self, rows: Mask) -> Predictor:
+        if np.array_equal(rows, self.task.training_rows(None)):
+            return self._on_all_rows.fit(rows)
+        return _bind(self._model, replace(self.task, usable=rows)).fit(rows)
+
+
+def _bind(model: Any, task: Task) -> Learner:
+    if isinstance(model, str) and model == "ensemble":
+        return Ensemble(task)
     found = members(model, task)
     return next(iter(found.values())) if len(found) == 1 else Stack(task, found)
 
@@ -21,8 +47,7 @@ def members(model: Any, task: Task) -> dict[str, Learner]:
     """Return the single learners that a model consists of, by name."""
     if not isinstance(model, list | tuple):
         if isinstance(model, str) and model == "ensemble":
-            expansions = {"main terms": None, "interactions": Products, "splines": Splines}
-            return {name: PenalisedGLM(task, expansion) for name, expansion in expansions.items()}
+            return ensemble_members(task)
         return {model_name(model): _single(model, task)}
     if not model:
         raise ValueError(f"{task.option} is an empty list. Name at least one model.")

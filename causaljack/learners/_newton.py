@@ -4,16 +4,18 @@ A basis has one row a term. Coefficients have one row for each class but the fir
 regression. Losses are sums over rows, so a weight counts like repeated rows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 from sklearn.exceptions import ConvergenceWarning
 
-from ..columns import Floats, warn
+from ..columns import Floats, Mask, warn
+from ._task import Task
 
 _BLOCK = 60_000  # floats of the basis worked on at a time, to stay in the processor's cache
 _MOST_STEPS = 200
+_CANCELLED = 1e-7  # a share of a term's information that subtraction cannot leave accurately
 
 
 def probabilities(scores: Floats) -> Floats:
@@ -53,18 +55,48 @@ class Likelihood:
     weights: Floats
     logistic: bool
 
+    @classmethod
+    def of(cls, task: Task, basis: Floats, rows: Mask | slice = slice(None)) -> "Likelihood":
+        """Return a task's loss on these rows. Those that cannot be trained on have no weight."""
+        target, classes = task.target[rows], task.classes
+        response = (target == np.arange(1, classes)[:, None]).astype(float) if classes else target[None]
+        weights = task.training_rows(None) * (1.0 if task.weights is None else task.weights)
+        return cls(basis, response, weights[rows], classes > 0)
+
+    def means(self, scores: Floats) -> Floats:
+        if not self.logistic:
+            return scores
+        return 1 / (1 + np.exp(np.minimum(-scores, 700))) if len(scores) == 1 else probabilities(scores)[1:]
+
+    def flat_start(self) -> Floats:
+        """Return the coefficients of the fit that has only an intercept, which is the first term."""
+        coefficients = np.zeros((len(self.response), len(self.basis)))
+        means = self.response @ self.weights / self.weights.sum()
+        coefficients[:, 0] = np.log((means + 1e-6) / (1 - means.sum() + 1e-6)) if self.logistic else means
+        return coefficients
+
+    def score(self, coefficients: Floats) -> Floats:
+        """Return minus the gradient, for the flattened coefficients."""
+        score = np.zeros(coefficients.shape)
+        for block in self._blocks():
+            basis = self.basis[:, block]
+            score += (
+                self.weights[block] * (self.response[:, block] - self.means(coefficients @ basis))
+            ) @ basis.T
+        return score.ravel()
+
+    def _blocks(self) -> list[slice]:
+        step = max(_BLOCK // len(self.basis), 2000)
+        return [slice(start, start + step) for start in range(0, len(self.weights), step)]
+
     def derivatives(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """Return minus the gradient, and the Hessian, for the flattened coefficients."""
         outputs, terms = coefficients.shape
         score = np.zeros((outputs, terms))
         hessian = np.zeros((outputs, terms, outputs, terms))
-        step = max(_BLOCK // terms, 2000)
-        for start in range(0, len(self.weights), step):
-            block = slice(start, start + step)
+        for block in self._blocks():
             basis, weights = self.basis[:, block], self.weights[block]
-            means: Floats = coefficients @ basis
-            if self.logistic:
-                means = probabilities(means)[1:]
+            means = self.means(coefficients @ basis)
             score += (weights * (self.response[:, block] - means)) @ basis.T
             for j in range(outputs):
                 root = basis * np.sqrt(weights * means[j] * (1 - means[j]) if self.logistic else weights)
@@ -98,22 +130,14 @@ class Likelihood:
         losses += np.log(np.exp(-top) + np.exp(scores - top).sum(axis=0))
         return float(losses @ self.weights + (penalty * coefficients**2).sum() / 2)
 
-    def minimise(
-        self,
-        coefficients: Floats,
-        penalty: Floats,
-        *,
-        tolerance: float = 1e-6,
-        derivatives: tuple[Floats, Floats] | None = None,
-    ) -> Floats:
-        """Minimise the loss plus ½ Σ penalty·coefficient², from a start whose `derivatives` may be known.
+    def minimise(self, coefficients: Floats, penalty: Floats, *, tolerance: float) -> Floats:
+        """Minimise the loss plus ½ Σ penalty·coefficient², from a start.
 
         The `tolerance` is on the last step, which leaves an error of about its square.
         """
         for _ in range(_MOST_STEPS):
-            score, hessian = derivatives or self.derivatives(coefficients)
-            step, factor = newton_step(score, hessian, coefficients, penalty)
-            coefficients, derivatives = self.damped(coefficients, step, penalty), None
+            step, factor = newton_step(*self.derivatives(coefficients), coefficients, penalty)
+            coefficients = self.damped(coefficients, step, penalty)
             if not self.logistic or np.abs(step).max() < tolerance:
                 return coefficients
             # Under separation the likelihood turns flat, to rounding error, before the steps turn small.
@@ -121,3 +145,47 @@ class Likelihood:
                 return coefficients
         warn(ConvergenceWarning("A logistic regression did not converge. Check for extreme covariates."))
         return coefficients
+
+
+class Optimum:
+    """A fit on all rows, from which a fit on most of them follows in a few cheap steps.
+
+    The rows that are left out are subtracted from its derivatives. The Hessian then hardly changes on the
+    short way to the new optimum, so further steps need only the gradient.
+    """
+
+    def __init__(self, likelihood: Likelihood, penalty: Floats, tolerance: float) -> None:
+        """`tolerance` is the error that may remain in a coefficient."""
+        self._likelihood, self._penalty, self._tolerance = likelihood, penalty, tolerance
+        start = likelihood.flat_start()
+        self.coefficients = likelihood.minimise(start, penalty, tolerance=tolerance**0.5)
+        self._score, self._hessian = likelihood.derivatives(self.coefficients)
+        self._counted = likelihood.weights > 0
+        self._diagonal = self._hessian.diagonal() + np.tile(penalty, len(start))
+
+    def on(self, rows: Mask) -> Floats | None:
+        """Return the coefficients for these rows, or None if they hardly determine some term."""
+        whole, penalty = self._likelihood, self._penalty
+        out = np.flatnonzero(self._counted & ~rows)
+        gone = Likelihood(
+            whole.basis.take(out, 1), whole.response.take(out, 1), whole.weights[out], whole.logistic
+        )
+        score, hessian = gone.derivatives(self.coefficients)
+        matrix = self._hessian - hessian
+        matrix.flat[:: len(matrix) + 1] = self._diagonal - hessian.diagonal()
+        factor, failed = dpotrf(matrix.T, lower=True, overwrite_a=True)
+        if failed or (factor.diagonal() ** 2 < _CANCELLED * self._diagonal).any():
+            return None
+        kept = replace(whole, weights=whole.weights * rows) if whole.logistic else whole
+        coefficients: Floats = self.coefficients
+        score, last = self._score - score, np.inf
+        for count in range(_MOST_STEPS):
+            step = dpotrs(factor, score - (penalty * coefficients).ravel(), lower=True)[0]
+            size = np.abs(step).max()
+            if size > 0.5 * last:
+                break
+            coefficients = coefficients + step.reshape(coefficients.shape)
+            if not whole.logistic or (size * size / last if count else size) < self._tolerance:
+                return coefficients
+            score, last = kept.score(coefficients), size
+        return kept.minimise(self.coefficients, penalty, tolerance=self._tolerance**0.5)

@@ -34,6 +34,7 @@ class Stack(Learner):
         super().__init__(task)
         self._members = members
         self._folds = folds
+        self.optimism = max(member.optimism for member in members.values())
         for member in members.values():
             member.peers = list(members.values())
 
@@ -56,22 +57,25 @@ class Stack(Learner):
         predictions = np.concatenate(held_out, axis=-1)
         target = np.concatenate([task.target[test] for _, test in splits])
         shares = np.concatenate([task.weights_of(test) for _, test in splits])
+        charges = np.array([member.optimism for member in members]) / shares.sum()
         shares /= shares.sum()
         if task.classes:
             chances = predictions[:, target.astype(int), np.arange(len(target))].clip(_LEAST_PROBABILITY, 1)
-            weights, risks = _least_log_loss(chances, shares), -np.log(chances) @ shares
-        else:
             weights, risks = (
-                _least_squares(predictions - target, shares),
-                (predictions - target) ** 2 @ shares,
+                _least_log_loss(chances, shares, charges),
+                -np.log(chances) @ shares + charges / 2,
             )
+        else:
+            risks = (predictions - target) ** 2 @ shares
+            charges *= risks.min()
+            weights, risks = _least_squares(predictions - target, shares, charges), risks + charges
         fits = [(weight, member.fit(rows)) for weight, member in zip(weights, members, strict=True) if weight]
         return StackedFit(list(self._members), weights, risks, fits)
 
 
-def _least_squares(errors: Floats, shares: Floats) -> Floats:
-    """Return the convex weights on the rows of `errors` whose combination has the least mean square."""
-    scaled = errors * np.sqrt(shares)
+def _least_squares(errors: Floats, shares: Floats, charges: Floats) -> Floats:
+    """Return the convex weights on the rows of `errors` with the least mean square plus Σ charge·weight²."""
+    scaled = np.hstack([errors * np.sqrt(shares), np.diag(np.sqrt(charges))])
     sizes = np.linalg.norm(scaled, axis=1)
     if not sizes.all():
         return np.asarray((sizes == 0) / (sizes == 0).sum())
@@ -81,13 +85,15 @@ def _least_squares(errors: Floats, shares: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def _least_log_loss(chances: Floats, shares: Floats) -> Floats:
+def _least_log_loss(chances: Floats, shares: Floats, charges: Floats) -> Floats:
     """Newton's method on the simplex. `chances` has each model's probability of each observed class."""
     weights = np.full(len(chances), 1 / len(chances))
     for _ in range(100):
         mixed = weights @ chances
-        step = _least_squares(chances / mixed - 2, shares) - weights
-        while np.abs(step).max() > 1e-6 and np.log1p(step @ chances / mixed) @ shares < 0:
+        step = _least_squares(chances / mixed - 2, shares, charges) - weights
+        while np.abs(step).max() > 1e-6 and np.log1p(step @ chances / mixed) @ shares < charges @ (
+            step * (weights + step / 2)
+        ):
             step /= 2
         weights = weights + step
         if np.abs(step).max() <= 1e-6:

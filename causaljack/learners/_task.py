@@ -102,6 +102,9 @@ class _Constant:
 class Learner(ABC):
     """A model bound to a task. Fitting leaves it unchanged, so folds can share it."""
 
+    # The deviance by which choices made on all rows, when it was bound, flatter its held-out fits.
+    optimism = 0.0
+
     def __init__(self, task: Task) -> None:
         self.task = task
         self.peers: list[Learner] = []  # the members of its stack, if it is in one

@@ -25,7 +25,7 @@ def u_shape(rng, n=1000):
 
 
 def products(rng, n=2000):
-    """Products of two and three covariates, a category of 30 levels that matters and one of 50 that doesn't."""
+    """Products of two and three covariates, a category of 30 levels, and one of 50 that is noise."""
     x, df = normals(rng, n, 8)
     region = rng.integers(0, 30, n)
     df["region"], df["state"] = pd.Categorical(region), pd.Categorical(rng.integers(0, 50, n))
@@ -35,7 +35,7 @@ def products(rng, n=2000):
 
 
 def three_arms(rng, n=1500):
-    """Three arms in clusters of 15, with a threshold, a slope that starts at one, and a cluster's covariate."""
+    """Three arms in clusters of 15, with a threshold, a slope past one, and a clusterwide covariate."""
     x, df = normals(rng, n, 6)
     df["site"] = site = np.arange(n) // 15
     size, habit, level = rng.standard_normal((3, site[-1] + 1))[:, site]

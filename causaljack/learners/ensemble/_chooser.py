@@ -1,0 +1,162 @@
+"""Choose the terms and penalties of the ensemble's three nested members, once, on all rows."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import TypeAlias
+
+import numpy as np
+
+from ...columns import Codes, Floats, Mask
+from .._newton import Likelihood
+from .._task import Task
+from ._member import Member
+from ._ridge import FREE, Tuned, tuned_ridge, weak_ridge
+from ._search import search
+from ._terms import SPLINE_TERMS, Factor, Shape, Term, times
+from ._variables import Variables
+
+_Groups: TypeAlias = dict[Term, Hashable]  # terms, each with the group that shares its penalty
+
+_MOST_EXPANDED = 15  # covariates that get splines and products without having to earn them
+_ROWS_A_CELL = 50_000  # of each arm and class, to choose terms and penalties on
+_GAIN_A_PENALTY, _GAIN_A_KNOT = 2.0, 4.0  # in deviance, from choosing it on the rows that then judge it
+_LEAST_FREEDOM = 0.05  # a group of terms that the data give less is left out
+
+
+class Chooser:
+    def __init__(self, task: Task) -> None:
+        self._task, rows = task, _tuning_rows(task)
+        design = task.design.take(rows)
+        self._variables = variables = Variables(design, task.weights_of(rows))
+        self._evaluate = variables(design.variables())
+        self._target = task.target[rows]
+        self._clusters = None if task.clusters is None else task.clusters[rows]
+        category = {int(v): number for number, levels in enumerate(variables.categories) for v in levels}
+        # The treatment's own terms are in no group, since shrinking them would bias the effect.
+        self._main: _Groups = {(): None} | {
+            (Factor(v, Shape.PLAIN),): None if variables.of_arm[v] else ("main", category.get(v))
+            for v in range(variables.given)
+        }
+        self._likelihood = Likelihood.of(task, self._evaluate(list(self._main)), rows)
+
+    def main_terms(self) -> Member:
+        penalty = weak_ridge(len(self._main), self._likelihood.logistic)
+        return Member(self._task, self._variables, list(self._main), penalty, 0.0)
+
+    def splines(self) -> Member:
+        return Member(self._task, self._variables, *self._additive)
+
+    def interactions(self) -> Member:
+        found, relevance = self._search(), self._relevance.copy()
+        relevance[[self._variables.source[factor.variable] for term in found for factor in term]] += 1e6
+        expanded = self._expanded(relevance)
+        doubted = self._splines(expanded) | self._products(expanded)
+        return Member(self._task, self._variables, *self._pruned(doubted, found))
+
+    def _splines(self, expanded: list[int]) -> _Groups:
+        terms: _Groups = {}
+        for v in expanded:
+            if v >= self._variables.given:
+                terms[(Factor(v, Shape.PLAIN),)] = ("normal scores", v)
+            if self._variables.continuous[v]:
+                terms |= {(Factor(v, Shape.SPLINE, k),): ("spline", v) for k in range(SPLINE_TERMS)}
+        return terms
+
+    def _products(self, expanded: list[int]) -> _Groups:
+        arms, terms = range(self._task.design.arm_columns), dict[Term, Hashable]()
+        for first, second in combinations_with_replacement([*arms, *expanded], 2):
+            if second not in arms and (first != second or self._variables.continuous[first]):
+                group = "modifiers" if first in arms else "squares" if first == second else "products"
+                terms[times((Factor(first, Shape.LINE),), Factor(second, Shape.LINE))] = group
+        return terms
+
+    def _expanded(self, relevance: Floats) -> list[int]:
+        """Of many covariates, take only clearly relevant ones: the luckiest would flatter every fold."""
+        variables = self._variables
+        chosen = np.flatnonzero(~variables.of_arm[: variables.given])
+        if len(chosen) > _MOST_EXPANDED:
+            chosen = np.setdiff1d(chosen, np.concatenate([[], *variables.categories]))
+        if len(chosen) > _MOST_EXPANDED:
+            chosen = chosen[relevance[chosen] > 2 * np.log(len(chosen))]
+            chosen = np.sort(chosen[np.argsort(-relevance[chosen], kind="stable")[:_MOST_EXPANDED]])
+        return [int(variable) for variable in variables.tamed[chosen]]
+
+    @cached_property
+    def _relevance(self) -> Floats:
+        """For each given variable, the larger of a χ² for its trend and one for a U-shape."""
+        main, tuned = self._likelihood, self._tuned(self._main, [])
+        errors = main.weights * (main.response - main.means(tuned.coefficients @ main.basis))
+        lines = self._evaluate([(Factor(int(v), Shape.LINE),) for v in self._variables.tamed])
+        shares, bends = main.weights / main.weights.sum(), lines * lines
+        bends -= (bends @ shares)[:, None] + lines * ((bends * lines) @ shares)[:, None]
+        tests = (bends @ errors.T) ** 2 / (bends**2 @ errors.T**2 + 1e-300)
+        return np.asarray(
+            np.maximum(tuned.strength[1:], tests.max(axis=1) * self._variables.continuous[: len(lines)])
+        )
+
+    @cached_property
+    def _additive(self) -> tuple[list[Term], Floats, float]:
+        return self._pruned(self._splines(self._expanded(self._relevance)), [])
+
+    def _search(self) -> list[Term]:
+        """Look for what the additive member lacks. Each of many classes is set against the commonest."""
+        (terms, penalty, _), whole = self._additive, self._likelihood
+        basis, found = self._evaluate(terms), []
+        contrasts: list[tuple[Mask | slice, Floats]] = [(slice(None), whole.response)]
+        if self._task.classes > 2:
+            codes = self._target.astype(int)
+            commonest = np.bincount(codes).argmax()
+            contrasts = [
+                ((codes == code) | (codes == commonest), 1.0 * (codes == code)[None])
+                for code in np.setdiff1d(codes, commonest)
+            ]
+        for rows, response in contrasts:
+            found += search(
+                self._variables,
+                replace(self._evaluate, scaled=self._evaluate.scaled[:, rows]),
+                Likelihood(basis[:, rows], response[:, rows], whole.weights[rows], whole.logistic),
+                penalty,
+                self._relevance[self._variables.source],
+                None if self._clusters is None else self._clusters[rows],
+            )
+        return list(dict.fromkeys(found))
+
+    def _tuned(self, groups: _Groups, found: list[Term]) -> Tuned:
+        values, is_found = self._evaluate(list(groups)), np.array([term in found for term in groups])
+        sizes = np.ones(len(groups))
+        sizes[is_found] = values[is_found].std(axis=1)
+        values /= sizes[:, None]
+        doubted = ~is_found & (np.arange(len(groups)) >= len(self._main))
+        tuned = tuned_ridge(replace(self._likelihood, basis=values), _numbered(groups), doubted)
+        return tuned._replace(penalty=tuned.penalty * sizes**2, coefficients=tuned.coefficients / sizes)
+
+    def _pruned(self, doubted: _Groups, found: list[Term]) -> tuple[list[Term], Floats, float]:
+        """Tune the main, doubted and found terms together. Keep those that matter, for a `Member`."""
+        groups = self._main | doubted | {term: term for term in found}
+        tuned = self._tuned(groups, found)
+        keep = tuned.freedom > _LEAST_FREEDOM
+        terms = [term for term, kept in zip(groups, keep, strict=True) if kept]
+        knots = sum(self._variables.has_knot(factor) for term in found for factor in term)
+        optimism = _GAIN_A_PENALTY * len({groups[term] for term in terms}) + _GAIN_A_KNOT * knots
+        return terms, tuned.penalty[keep], optimism
+
+
+def _numbered(groups: _Groups) -> Codes:
+    numbers = {group: number for number, group in enumerate(dict.fromkeys(groups.values()), FREE)}
+    return np.array([numbers[group] for group in groups.values()])
+
+
+def _tuning_rows(task: Task) -> Mask:
+    """Thin out the large arms and classes. That moves their intercepts, and nothing else."""
+    rows = task.training_rows(None).copy()
+    if len(rows) > _ROWS_A_CELL:
+        arms = 0 if task.design.arms is None else task.design.arms
+        cells = (task.target if task.classes else np.zeros(len(rows))).astype(int) + max(
+            task.classes, 1
+        ) * arms
+        rng = np.random.default_rng(task.seed)
+        for cell in np.flatnonzero(np.bincount(cells[rows]) > _ROWS_A_CELL):
+            rows[rng.permutation(np.flatnonzero(rows & (cells == cell)))[_ROWS_A_CELL:]] = False
+    return rows
