@@ -136,3 +136,12 @@ def test_a_column_that_is_hardly_known_gets_a_warning(known):
     df = study().assign(x=lambda d: d.x.where(d.index < known))
     with pytest.warns(UserWarning, match=f"'x' .* known in only {known} of 300"):
         assert set(once(df).x) <= set(df.x[:known])
+
+
+@pytest.mark.filterwarnings("ignore:.*extreme propensity")
+def test_the_pooled_effect_is_near_that_of_the_whole_data():
+    whole = study(2000)
+    df = whole.assign(x=whole.x.mask((whole.y > 1) & (np.arange(2000) % 3 > 0)))
+    pooled, expected = (cj.jackknife(effect(), data) for data in (cj.impute(df, COLUMNS, count=5), whole))
+    assert pooled.estimate["ate"] == pytest.approx(expected.estimate["ate"], abs=1.5 * expected.se["ate"])
+    assert 0 < pooled.diagnostics["missing_information"].loc["ate", "fmi"] < 0.6
