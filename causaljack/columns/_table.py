@@ -55,6 +55,8 @@ class Table:
         self._given = roles
         self._roles: dict[Hashable, str] = {}
         self._positions: dict[Hashable, int] = {}
+        self._labels = list(self.frame.columns)
+        self._fetched: dict[int, pd.Series[Any]] = {}
         for role, names in roles.items():
             for name in names if isinstance(names, list) else [] if names is None else [names]:
                 self._claim(role, name)
@@ -67,7 +69,7 @@ class Table:
     def _claim(self, role: str, name: Any) -> None:
         if not isinstance(name, Hashable):
             raise ValueError(f"{role} takes the name of a column; got a {type(name).__name__}.")
-        positions = [position for position, label in enumerate(self.frame.columns) if label == name]
+        positions = [position for position, label in enumerate(self._labels) if label == name]
         if not positions:
             hint = nearest(name, self.frame.columns, "columns")
             if name in self.frame.index.names:
@@ -100,7 +102,9 @@ class Table:
         return values
 
     def _at(self, position: int) -> "pd.Series[Any]":
-        return comparable(self.frame.iloc[:, position].reset_index(drop=True))
+        if position not in self._fetched:
+            self._fetched[position] = comparable(self.frame.iloc[:, position].reset_index(drop=True))
+        return self._fetched[position]
 
     def _refuse_missing(self, name: Hashable, count: int, remedy: str) -> None:
         if count:

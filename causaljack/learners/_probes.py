@@ -152,13 +152,15 @@ def taken_as_numbers(
     predict: Output, refit: Callable[[pd.DataFrame], Any], training: pd.DataFrame, suspects: list[Any]
 ) -> list[Any]:
     """Return the suspects in which the model takes any number, and either heeds its size or refuses words."""
-    pair = _copies(training, 2)
+    row = _copies(training, 1)
     sized: list[Any] = []
     lenient: list[Any] = []
     for name in suspects:
-        strangers = pd.Series([-1e9, 1e9], dtype="category" if pair[name].dtype == "category" else float)
-        if (found := attempt(predict, _with(pair, name, strangers))) is not None:
-            (lenient if _same(found[..., 0], found[..., 1]) else sized).append(name)
+        # One at a time, so that both have the code 0, for a model that goes by a categorical's codes.
+        dtype = "category" if row[name].dtype == "category" else "float64"
+        low, high = (attempt(predict, _with(row, name, pd.Series([x], dtype=dtype))) for x in (-1e9, 1e9))
+        if low is not None and high is not None:
+            (lenient if _same(low, high) else sized).append(name)
 
     def takes_words(names: list[Any]) -> bool:
         frame = training

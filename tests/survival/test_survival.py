@@ -263,5 +263,6 @@ def test_bad_input_is_refused(kind, options, message):
 def test_the_signature_lists_an_estimators_own_options_before_the_shared_ones(kind, own):
     names = list(inspect.signature(kind).parameters)
     assert names[:3] == ["time", "event", next(iter(own))]
-    assert names[-6:] == ["entry", "group", "adjust_for", "propensity_model", "weights", "random_state"]
+    shared = ["entry", "group", "adjust_for", "propensity_model", "missing_covariates", "weights"]
+    assert names[-7:] == [*shared, "random_state"]
     assert clone(curve(kind, **own, group="g")).get_params().items() >= (own | {"group": "g"}).items()
