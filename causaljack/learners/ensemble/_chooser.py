@@ -20,7 +20,7 @@ from ._variables import Variables
 _Groups: TypeAlias = dict[Term, Hashable]  # terms, each with the group that shares its penalty
 
 _MOST_EXPANDED = 15  # covariates that get splines and products without having to earn them
-_ROWS_A_CELL = 50_000  # of each arm and class, to choose terms and penalties on
+_TUNING_ROWS_A_ROOT = 120  # terms and penalties are chosen on at most 120·√n rows
 _GAIN_A_PENALTY, _GAIN_A_KNOT = 2.0, 4.0  # in deviance, from choosing it on the rows that then judge it
 _LEAST_FREEDOM = 0.05  # a group of terms that the data give less is left out
 
@@ -129,7 +129,8 @@ class Chooser:
         sizes[is_found] = values[is_found].std(axis=1)
         values /= sizes[:, None]
         doubted = ~is_found & (np.arange(len(groups)) >= len(self._main))
-        tuned = tuned_ridge(replace(self._likelihood, basis=values), _numbered(groups), doubted)
+        undersmooth = self._task.design.arms is not None
+        tuned = tuned_ridge(replace(self._likelihood, basis=values), _numbered(groups), doubted, undersmooth)
         return tuned._replace(penalty=tuned.penalty * sizes**2, coefficients=tuned.coefficients / sizes)
 
     def _pruned(self, doubted: _Groups, found: list[Term]) -> tuple[list[Term], Floats, float]:
@@ -149,14 +150,19 @@ def _numbered(groups: _Groups) -> Codes:
 
 
 def _tuning_rows(task: Task) -> Mask:
-    """Thin out the large arms and classes. That moves their intercepts, and nothing else."""
+    """In a large sample, thin out the largest arms and classes. That moves their intercepts, and no more.
+
+    A term too weak to be found in m rows biases an effect by about 1/m, and its SE is about 1/√n.
+    """
     rows = task.training_rows(None).copy()
-    if len(rows) > _ROWS_A_CELL:
-        arms = 0 if task.design.arms is None else task.design.arms
-        cells = (task.target if task.classes else np.zeros(len(rows))).astype(int) + max(
-            task.classes, 1
-        ) * arms
-        rng = np.random.default_rng(task.seed)
-        for cell in np.flatnonzero(np.bincount(cells[rows]) > _ROWS_A_CELL):
-            rows[rng.permutation(np.flatnonzero(rows & (cells == cell)))[_ROWS_A_CELL:]] = False
+    budget = _TUNING_ROWS_A_ROOT * np.sqrt(rows.sum())
+    if rows.sum() <= budget:
+        return rows
+    cells = task.target.astype(int) if task.classes else np.zeros(len(rows), dtype=int)
+    cells += 0 if task.design.arms is None else max(task.classes, 1) * task.design.arms.astype(int)
+    sizes, rng = np.bincount(cells[rows]), np.random.default_rng(task.seed)
+    ordered = np.sort(sizes)
+    most = int(((budget - ordered.cumsum() + ordered) / np.arange(len(sizes), 0, -1)).max())
+    for cell in np.flatnonzero(sizes > most):
+        rows[rng.permutation(np.flatnonzero(rows & (cells == cell)))[most:]] = False
     return rows

@@ -14,7 +14,7 @@ from ._variables import Variables
 _MOST_COVARIATES = 3  # in one term, beside the treatment
 _LEVELS, _BEAM, _SCANS = 3, 6, 6
 _SEED_ROWS, _SEEDS = 8000, 4
-_IN_TRIPLES, _IN_BOXES = 24, 12  # variables
+_IN_TRIPLES, _IN_BOXES = 48, 12  # variables
 
 _BASE_PRICE, _KNOT_PRICE = 4.0, 6.0
 
@@ -22,7 +22,7 @@ _BASE_PRICE, _KNOT_PRICE = 4.0, 6.0
 class Proposer:
     def __init__(self, variables: Variables, bins: Bins) -> None:
         self._variables, self._bins = variables, bins
-        self._covariates = max(int((~variables.of_arm).sum()), 2)
+        self._covariates = max(round((~variables.of_arm / variables.siblings).sum()), 2)
         self._arms = [int(arm) for arm in np.flatnonzero(variables.of_arm) if len(bins.knots[arm])]
 
     def _degree(self, term: Term) -> int:
@@ -32,6 +32,7 @@ class Proposer:
         """Return the χ² that a term must reach: about the largest that chance gives among all like it."""
         covariates = [factor for factor in term if not self._variables.of_arm[factor.variable]]
         choices = math.comb(self._covariates + len(covariates) - 1, len(covariates))
+        choices *= math.prod(int(self._variables.siblings[factor.variable]) for factor in covariates)
         knots = sum(map(self._variables.has_knot, covariates))
         return _BASE_PRICE + 2 * math.log(choices) + _KNOT_PRICE * knots + 2 * (len(term) - len(covariates))
 
@@ -83,6 +84,8 @@ class Proposer:
     def _seeds(self, residuals: Residuals, relevance: Floats) -> list[Term]:
         """Try coarse pairs and triples outright, since their single factors may show nothing."""
         bins, variables = self._bins, self._variables
+        # Among many levels some look relevant by chance, and must not crowd out the other covariates.
+        relevance = relevance - 3 * np.log(variables.siblings)
         order = [int(v) for v in np.argsort(-coarsened(relevance), kind="stable") if len(bins.knots[v])]
         lines = [Factor(variable, Shape.LINE) for variable in order]
         halves = [
@@ -109,7 +112,7 @@ class Proposer:
             sums = (rest * (score * values[lead] if triples else score)) @ rest.T
             spread = (rest_squared * (variance * squares[lead] if triples else variance)) @ rest_squared.T
             gains = coarsened(np.triu(sums * sums / (spread + _LEVELS))).ravel()
-            for best in np.argsort(-gains, kind="stable")[: 1 if triples else _SEEDS]:
+            for best in [gains.argmax()] if triples else np.argsort(-gains, kind="stable")[:_SEEDS]:
                 pair = (factors[lead + side] for side in divmod(best, len(rest)))
                 found[times((factors[lead],) * triples, *pair)] = gains[best]
         return sorted(found, key=found.__getitem__, reverse=True)[: _SEEDS - 2 * triples]

@@ -28,10 +28,11 @@ class Tuned(NamedTuple):
     strength: Floats  # each term's χ²
 
 
-def tuned_ridge(likelihood: Likelihood, groups: Codes, doubted: Mask) -> Tuned:
+def tuned_ridge(likelihood: Likelihood, groups: Codes, doubted: Mask, undersmooth: bool) -> Tuned:
     """Update the penalties a fixed number of times, on a quadratic approximation of the loss.
 
     For squared error it is exact. For classes it is renewed whenever the fit has moved far from it.
+    What predicts best leaves some confounding behind, so `undersmooth` frees well-determined groups further.
     """
     origin, tuned, total = likelihood.flat_start(), groups != FREE, likelihood.weights.sum()
     floor, ceiling = weak_ridge(len(groups), likelihood.logistic), 1000 * total
@@ -59,5 +60,8 @@ def tuned_ridge(likelihood: Likelihood, groups: Codes, doubted: Mask) -> Tuned:
         sizes = np.bincount(members, np.square(coefficients).sum(axis=0)[tuned]) / noise + 1e-6 / ceiling
         penalty[tuned] = np.clip((used / sizes)[members], floor[tuned], ceiling)
     freedom[tuned] = used[members]
+    if undersmooth:
+        shrunk = 1 - (used / np.bincount(members) / outputs)[members]
+        penalty[tuned] = np.maximum(penalty[tuned] * shrunk**2, floor[tuned])
     strength = (coefficients**2 / variances).max(axis=0) / noise
     return Tuned(penalty, coefficients, np.where(tuned, freedom, np.inf), strength)

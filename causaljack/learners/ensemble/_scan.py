@@ -24,6 +24,7 @@ class Residuals:
     expected: Floats  # the variance of the score, by the model
     seen: Floats  # its square: a term that rests on a few wild rows is discounted by these
     spanned: Floats  # row × term: the model's terms, orthonormal under the curvature, times the curvature
+    mostly_spanned: Floats  # the same, without the terms that are shrunk to nearly nothing
 
     def variance(self, squares: Floats) -> Floats:
         """Return the larger of the two variances of each term's score, given term × row of squared terms."""
@@ -77,7 +78,7 @@ class Bins:
         places = codes[:, None] + np.arange(0, 3 * size, size, dtype=np.int32)
         powers = np.column_stack([height, height * x, height * x * x])
         firsts = _summer(powers[:, :2], places[:, :2], 2 * size, inside)
-        linear = np.column_stack([firsts @ residuals.score, firsts @ residuals.spanned])
+        linear = np.column_stack([firsts @ residuals.score, firsts @ residuals.mostly_spanned])
         seconds = _summer(powers * height[:, None], places, 3 * size, inside)
         square = np.column_stack(
             [seconds @ v for v in (residuals.curvature, residuals.expected, residuals.seen)]

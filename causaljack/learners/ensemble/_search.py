@@ -13,6 +13,7 @@ from ._terms import Evaluator, Term
 from ._variables import Variables
 
 _MOST_ROUNDS, _MOST_TERMS, _ROWS_A_TERM, _POOL = 20, 80, 12, 60
+_FREE_ENOUGH = 0.1  # a term that is shrunk more than this explains next to nothing of a candidate
 _SLIGHT = 1e-6  # of the first residual variance: less than this is not worth explaining
 
 
@@ -76,16 +77,21 @@ def _residuals(
     inverse = solve_triangular(factor, np.eye(len(factor)), lower=True)
     orthonormal = model.basis.T @ inverse.T
     spanned = orthonormal * (weights * variances)[:, None]
-    noise = 1.0
+    freedom, noise = np.einsum("ij,ij->j", orthonormal, spanned), 1.0
     if not model.logistic:
-        spare = max(1 - np.vdot(orthonormal, spanned) / len(weights), 0.05)
+        spare = max(1 - freedom.sum() / len(weights), 0.05)
         noise = max(np.average(errors**2, weights=weights) / spare, floor, 1e-300)
     score = weights * errors
     if clusters is not None:
         shared = weights * np.sqrt(variances) * _shared_part(errors / np.sqrt(variances), clusters)
         score = score - shared + spanned @ (shared @ orthonormal)
     residuals = Residuals(
-        score, weights * variances, weights**2 * variances * noise, (weights * errors) ** 2, spanned
+        score,
+        weights * variances,
+        weights**2 * variances * noise,
+        (weights * errors) ** 2,
+        spanned,
+        spanned.compress(freedom > _FREE_ENOUGH, axis=1),
     )
     return residuals, noise
 

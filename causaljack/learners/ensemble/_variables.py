@@ -43,6 +43,10 @@ class Variables:
             [*range(len(raw)), *self._skewed, *(columns[0] for columns in self._first_levels)], dtype=int
         )
         self.of_arm = self.source < arms
+        # How many variables stand for the same covariate as each one.
+        self.siblings: Codes = np.ones(len(self.source), dtype=int)
+        for columns in self.categories:
+            self.siblings[np.isin(self.source, columns)] = len(columns) + 1
 
     def has_knot(self, factor: Factor) -> bool:
         """Whether a searched factor's place was chosen from several."""
