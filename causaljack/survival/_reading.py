@@ -111,7 +111,8 @@ class SurvivalReader:
             weights = weights[cohort] / weights[cohort].mean()
         clusters = None if self.clusters is None else self.clusters[chosen]
         target = codes[chosen].astype(float)
-        task = Task(design.take(cohort), target, count, weights, clusters, self.seed, "propensity_model")
+        fitted = design if cohort is None else Design(features.take(np.flatnonzero(cohort)))
+        task = Task(fitted, target, count, weights, clusters, self.seed, "propensity_model")
         return Adjustment(bind(model, task), cohort, design, codes, self.weights), people
 
     def _description(self, times: Floats, groups: "pd.Index", flags: list[str]) -> Description:
