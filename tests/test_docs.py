@@ -44,7 +44,9 @@ def test_links_lead_somewhere(page):
 def test_the_api_reference_has_every_public_name_and_signature():
     text = " ".join((ROOT / "docs" / "api.md").read_text(encoding="utf-8").replace('"', "'").split())
     public = {name: getattr(module, name) for module in (cj, cj.datasets) for name in module.__all__}
-    public |= {name: member for name, member in vars(cj.JackknifeResult).items() if not name.startswith("_")}
+    public |= {
+        name: member for name, member in inspect.getmembers(cj.JackknifeResult) if not name.startswith("_")
+    }
     for name, thing in public.items():
         assert name in text
         assert inspect.getdoc(thing)

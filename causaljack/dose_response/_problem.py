@@ -31,6 +31,7 @@ class Curves:
     ) -> None:
         self._sample, self._grid, self._tuning, self._retune = sample, grid, tuning, retune
         x, outcome, weights, binary = sample
+        self.weights = weights
         basis = options.build(x, weights, 1 if isinstance(smoothness, str) else smoothness, x.shape[1])
         # The curve needs as fine a grid of doses however many covariates there are.
         dose, dose_knots = x[:, DOSE], options.knots_for_one_column(len(x))
@@ -94,6 +95,11 @@ class CurveProblem(Problem):
 
     def cheap_refits(self) -> int:
         return self.curves.cheap_refits()
+
+    def row_weights(self) -> Floats:
+        weights = np.zeros(len(self.used))
+        weights[self.used] = self.curves.weights
+        return weights
 
     def grid(self) -> dict[str, Any]:
         return {"doses": self.description.index.to_numpy()}

@@ -5,9 +5,10 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..columns import warn
+from ..columns import Floats, warn
 from ..crossfit import Solution, TwoStepProblem
 from ..inference import Chart, Description, Part
 from . import _diagnostics
@@ -98,6 +99,12 @@ class EffectProblem(TwoStepProblem):
             f"After weighting, the arms remain unbalanced, by these standardised differences: {named}{more}. "
             f"The estimate may be biased: see the balance diagnostic, and {remedy}."
         ]
+
+    def row_weights(self) -> Floats:
+        weights = np.zeros(self.rows)
+        for group in self.steps:
+            weights[group.positions] = group.sample.weights
+        return weights
 
     def parts(self) -> Iterator[Part]:
         start = 0

@@ -57,7 +57,9 @@ class Analysis:
         if sampling.strata is not None:
             groups, shares = sampling.groups(folds)
             strata = int(sampling.strata.max()) + 1
-            plan = Plan(count, strata, tuple(groups.tolist()), tuple(shares.tolist()))
+            weights = self.first.row_weights()
+            most = None if weights is None else round(sampling.weighted_dof(weights))
+            plan = Plan(count, strata, tuple(groups.tolist()), tuple(shares.tolist()), most_dof=most)
         linear = run.fits[0].linear
         drawn = count * (linear.shape[1] - 1) if linear is not None else self._distinct(folds)
         plan = replace(plan, steadied_by=drawn if self.repeats is None else 0)

@@ -77,6 +77,18 @@ class Sampling:
         shares = np.bincount(self.deal(count, np.random.default_rng(0))) / self.units
         return np.repeat(np.arange(twos + threes), [2] * twos + [3] * threes), shares
 
+    def weighted_dof(self, weights: Floats) -> float:
+        """Return degrees of freedom for strata of unequal weight, if their units vary alike.
+
+        Satterthwaite's value alone covers up to 98%, and units − strata 90%. This is their harmonic mean.
+        """
+        assert self.strata is not None
+        sizes = np.bincount(self.strata)
+        totals = np.bincount(self.strata if self.clusters is None else self.strata[self.clusters], weights)
+        variances = totals**2 / sizes
+        inverse = (variances**2 / (sizes - 1)).sum() / variances.sum() ** 2
+        return float(2 / (inverse + 1 / (self.units - len(sizes))))
+
     def deal(self, count: int, rng: np.random.Generator) -> Codes:
         """Return each unit's fold. It never looks at the data: that would hide variance."""
         folds = np.arange(count, dtype=np.min_scalar_type(-count))

@@ -13,6 +13,7 @@ class Plan:
     fold_shares: tuple[float, ...] = ()  # with strata: each fold's share of the units
     steadied_by: int = 0  # the partitions that were averaged unasked; 0 if the caller set folds or repeats
     own_dof: bool = False  # whether a component that rests on few units gets fewer degrees of freedom
+    most_dof: int | None = None  # where a few strata hold most of the weight
 
     def partition_dof(self, folds: int) -> int:
         return folds - max(len(set(self.fold_groups)), 1)

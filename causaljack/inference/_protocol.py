@@ -73,6 +73,10 @@ class Problem(ABC):
         """Return how many leave-fold-out values are nearly free, judging by sizes and never by a clock."""
         return 0
 
+    def row_weights(self) -> Floats | None:
+        """Return each row's sampling weight, if there are any."""
+        return None
+
     def grid(self) -> dict[str, Any]:
         """Return the estimator's options that would give other data the same times or doses."""
         return {}

@@ -23,7 +23,7 @@ _VERSION = 2
 
 # Spelt out, so that a new attribute cannot change the format unnoticed.
 _RECORD_FIELDS = ("method", "rows", "clusters", "seed", "dof", "dropped")
-_PLAN_FIELDS = ("imputations", "strata", "fold_groups", "fold_shares", "steadied_by", "own_dof")
+_PLAN_FIELDS = ("imputations", "strata", "fold_groups", "fold_shares", "steadied_by", "own_dof", "most_dof")
 _DESCRIPTION_FIELDS = (
     "title",
     "shape",

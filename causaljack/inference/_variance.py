@@ -64,6 +64,7 @@ class Folds:
         dof = np.full(shifts.shape[-1], float(self._dof))
         if self._plan.own_dof:
             dof = np.minimum(1 / (1 / dof + self.unevenness(shifts)), self._most_dof(shifts))
+            dof = np.minimum(dof, self._plan.most_dof or np.inf)
         return Variance(deviations, dof)
 
     def steadied(self, shifts: Floats, same: Floats, further: Floats) -> Variance:

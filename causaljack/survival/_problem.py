@@ -73,6 +73,9 @@ class SurvivalProblem(Problem):
         cheap = _CHEAP_STEPS // (rows * (columns + 4) * len(self.groups))
         return min(cheap, _CHEAP_GLMS) if isinstance(self.adjustment.learner, GLM) else 0
 
+    def row_weights(self) -> Floats | None:
+        return self.sampling_weights
+
     def grid(self) -> dict[str, Any]:
         return {"horizon": float(self.times[0])} if self.quantity == "area" else {"times": self.times}
 

@@ -104,6 +104,14 @@ def test_a_cross_fitted_effect_gains_from_strata_that_explain_it(options):
     assert 0.3 < within.se["ate"] / across.se["ate"] < 0.8
 
 
+@pytest.mark.parametrize("make", [effect, lambda **options: curve(times=[3, 9], **options), dose_curve])
+def test_a_stratum_with_nearly_all_the_weight_leaves_few_degrees_of_freedom(make):
+    df = study(240).assign(stratum=np.arange(240) // 60, psu=np.arange(240) % 3)
+    result = cj.jackknife(make(weights="w"), df.assign(w=np.where(df.stratum, df.w, 9 * df.w)), **DESIGN)
+    assert result.dof == 8
+    assert result.component_dof.max() == 3  # between its own 2 and the design's 8
+
+
 def test_a_series_of_strata_is_matched_to_the_rows():
     df = survey()
     shuffled = df.sample(frac=1, random_state=0)

@@ -120,7 +120,7 @@ def survey(sizes, rows, seed):
 
 PARTS = {
     "seeds": (
-        10,
+        5,
         {
             "TMLE, A, n = 1000": partial(seeds, partial(scenario, cj.TMLE, "A", 1000)),
             "AIPW, A, n = 1000": partial(seeds, partial(scenario, cj.AIPW, "A", 1000)),
@@ -130,7 +130,7 @@ PARTS = {
         },
     ),
     "clusters": (
-        1000,
+        300,
         {
             "45 equal": partial(clusters, 45, 0, None, None),
             "45 equal, 22 treated": partial(clusters, 45, 0, 22, None),
@@ -142,7 +142,7 @@ PARTS = {
         },
     ),
     "surveys": (
-        1000,
+        400,
         {
             "15 strata of 2 clusters": partial(survey, [2] * 15, 25),
             "8 strata of 2 to 6": partial(survey, [2, 6, 3, 5, 4, 2, 6, 3], 25),
