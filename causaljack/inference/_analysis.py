@@ -67,6 +67,8 @@ class Analysis:
         if sampling.strata is None and (sampling.clusters is not None or self.given is not None):
             _checks.warn_if_uneven(partitions, plan.own_dof)
 
+        # Limits that must also span a bias need their width, so they are made steadier but no narrower.
+        counted = 1 if plan.steadied_by and run.description.bias_corrected else drawn
         record = Record(
             description=_checks.with_thin_parts(run.description, thin, folds, plan.own_dof),
             fits=run.fits,
@@ -76,7 +78,7 @@ class Analysis:
             rows=sampling.rows,
             clusters=None if sampling.clusters is None else sampling.units,
             seed=self.seed,
-            dof=plan.dof(folds, sampling.units, drawn),
+            dof=plan.dof(folds, sampling.units, counted),
             plan=plan,
         )
         tables = run.description.tables | self.first.conclusions(JackknifeResult(record).interval)

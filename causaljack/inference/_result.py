@@ -18,7 +18,7 @@ from ._description import Scale
 from ._limits import Spread, outside_domain
 from ._plan import PAPER
 from ._runner import steady_arithmetic
-from ._statistics import NO_BIAS, Statistics
+from ._statistics import NO_BIAS, Statistics, correlation_factor
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -109,7 +109,7 @@ class JackknifeResult(Statistics):
         dof = min(self._record.dof, plan.most_dof or self._record.dof)
         with steady_arithmetic():
             return simultaneous_values(
-                _factor(spread), dof, spread.dof, level, draws, seed, share=plan != PAPER
+                correlation_factor(spread), dof, spread.dof, level, draws, seed, share=plan != PAPER
             )
 
     def summary(

@@ -43,10 +43,21 @@ def main():
     nhefs = everyone.dropna(subset="wt82_71")
     roles = {"treatment": "qsmk", "outcome": "wt82_71", "covariates": CONFOUNDERS}
     glm = cj.TMLE(**roles, **GLMS, cross_fit=False)
+    steady = cj.TMLE(**roles, **GLMS)
     medium, large = simulated(100_000), simulated(1_000_000)
 
     for name, work, peer in [
         ("NHEFS", lambda: cj.jackknife(glm, nhefs).interval(), double_ml(nhefs, **roles)),
+        (
+            "NHEFS, cross-fitted and steady",
+            lambda: cj.jackknife(steady, nhefs).interval(),
+            double_ml(nhefs, **roles),
+        ),
+        (
+            "100,000 × 10, cross-fitted and steady",
+            lambda: large_jackknife(medium, None, True),
+            double_ml(medium, "a", "y", COLUMNS),
+        ),
         ("100,000 × 10", lambda: large_jackknife(medium), double_ml(medium, "a", "y", COLUMNS)),
     ]:
         ours, theirs = seconds(work, peer, rounds=7)

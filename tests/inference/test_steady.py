@@ -31,7 +31,8 @@ def test_a_steady_result_keeps_the_values_and_shapes_of_one_partition(estimator)
     assert_frame_equal(steady.pseudo_values, single.pseudo_values)
     assert list(steady.summary().columns) == list(single.summary().columns)
     assert (steady.folds, steady.repeats, single.dof) == (20, 1, 19)
-    assert steady.dof > 70
+    assert steady.dof == 19 if "envelope" in steady.construction else steady.dof > 100
+    assert not np.allclose(steady.se, single.se)
     assert "Another seed" not in repr(steady) + repr(single)
 
 
