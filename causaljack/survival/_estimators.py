@@ -148,11 +148,12 @@ class KaplanMeier(_SurvivalEstimator, CurveOptions):
             account = {"heading": [f"Quantiles of {title}", *method], "notes": notes}
         else:
             table, account = everywhere.analytic_band(df, "greenwood", level=level, scale="loglog"), {}
+        mend = limits == "jackknife" and result._record.plan.own_dof
         if table.index.nlevels == 1:
-            found = quantile_table(table, shares)
+            found = quantile_table(table, shares, mend_start=mend)
         else:
             curves = table.groupby(level=0, sort=False)
-            parts = [quantile_table(curve.droplevel(0), shares) for _, curve in curves]
+            parts = [quantile_table(curve.droplevel(0), shares, mend_start=mend) for _, curve in curves]
             found = pd.concat(parts, keys=table.index.unique(0))
         found.attrs.update(account.items())
         return found

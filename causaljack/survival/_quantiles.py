@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns import Floats
+from ._support import LEAST_EVENTS
 
 _EQUAL = 1e-9
 
@@ -16,13 +17,19 @@ def _crossing(times: Floats, curve: Floats, height: float) -> float:
     return float((reached[0] + passed[0]) / 2 if len(passed) else reached[0])
 
 
-def quantile_table(limits: pd.DataFrame, probabilities: list[float]) -> pd.DataFrame:
+def quantile_table(limits: pd.DataFrame, probabilities: list[float], *, mend_start: bool) -> pd.DataFrame:
     """`limits` has one curve's estimate and pointwise limits at every event time."""
     times, estimate = limits.index.to_numpy(), limits["estimate"].to_numpy()
+    lower = limits["lower"].to_numpy(copy=True)
+    drops = np.flatnonzero(np.diff(estimate, prepend=1) < 0)
+    if mend_start and len(drops) >= LEAST_EVENTS:
+        # The first events' limits have next to no degrees of freedom. A later lower limit bounds them too.
+        enough = drops[LEAST_EVENTS - 1]
+        lower[:enough] = np.maximum(lower[:enough], lower[enough])
     # Once the curve is at 0 its interval has no width, and cannot bound a quantile from above.
     curves = {
         "estimate": estimate,
-        "lower": np.where(estimate > 0, limits["lower"], 0),
+        "lower": np.where(estimate > 0, lower, 0),
         "upper": np.where(estimate > 0, limits["upper"], 1),
     }
     table = pd.DataFrame(

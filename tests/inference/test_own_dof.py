@@ -68,3 +68,8 @@ def test_six_noisy_treated_clusters_give_about_welchs_five():
     frames = [pd.DataFrame({"y": rng.normal(0, 1 + 2 * treated), "a": treated}) for _ in range(25)]
     found = [cj.jackknife(difference, df, cluster=df.index).component_dof.item() for df in frames]
     assert 4 < np.median(found) < 7
+
+
+def test_the_first_events_few_degrees_of_freedom_do_not_drag_a_quantiles_limit_to_the_start():
+    found = curve().quantiles([study(), study()], cluster="site", strata="z")
+    assert_allclose(found["lower"], curve().quantiles(study(), limits="greenwood")["lower"], rtol=0.25)

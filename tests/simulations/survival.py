@@ -89,7 +89,7 @@ def adjusted(contrast, seed):
 
 PARTS = {
     "paper": (
-        2000,
+        1000,
         {
             "The default": partial(paper, None, None),
             "V = 20, logit": partial(paper, None, 20),
