@@ -20,7 +20,7 @@ from ._words import TRUTH, are_truths, clean, is_number, is_padded, key, whole
 # Dates, and amounts such as $12 or 70 kg: as categories they would run, and be wrong.
 _AMOUNT = r"\(?-?[$€£¥]? ?-?\d[\d.,' ]*\)? ?([$€£¥%]|[a-zµ°/²]{1,6})?"
 _MEASUREMENT = re.compile(rf"{_AMOUNT}|\d{{1,4}}[-/. ]\w{{1,9}}[-/. ]\d{{1,4}}.*")
-_BARE = re.compile(r"-?(0|[1-9]\d{0,14})([.,](0|\d*[1-9]))?")  # a code that loses nothing as a number
+_BARE = re.compile(r"-?(0|[1-9]\d{0,14})([.,](0+|\d*[1-9]))?")  # a code that loses nothing as a number
 
 
 class Column:
@@ -119,7 +119,10 @@ class Column:
         if len(texts) <= FEW_LEVELS or any(map(is_padded, texts)):
             return True
         found = f"Column {self.name!r} holds numbers stored as text"
-        if len(texts) <= self.sheet.most_codes and all(map(str.isdigit, texts)):
+        # Codes recur often, count from 1, or have one length, as postcodes do. A small sample's ages do not.
+        alike = "1" in texts or (len(set(map(len, texts))) == 1 and len(texts[0]) > 2)
+        most = self.sheet.most_codes if alike else min(self.sheet.most_codes, len(self.raw) / 10)
+        if len(texts) <= most and all(map(str.isdigit, texts)):
             warn(f"{found}, and is read as a category. For a measurement, give numeric=[{self.name!r}].")
             return True
         if len(texts) <= len(self.raw) / 2:
@@ -129,6 +132,8 @@ class Column:
     def _category(self) -> "pd.Series[Any]":
         labels = as_category(self.cells, self.request.keep_case)
         self.meaning.absent = self.cells.absent
+        given = self.sheet.labels.get(self.name, {})  # SPSS can label text too
+        self.meaning.aliases = {key(label): clean(str(code)) for code, label in given.items()}
         if self.kind != "name":
             warn_of_typing_errors(self.name, labels, self.sheet)
         # Among codes such as EU and AS, it is North America, or Namibia.

@@ -56,7 +56,8 @@ class Data:
             ):
                 self.frame[name] = values.astype(np.int64)
 
-    def drop_missing(self, columns: list[str]) -> None:
+    def drop_missing(self, columns: list[str]) -> int:
+        """Return the number of rows that are left out."""
         missing = self.frame[columns].isna()
         incomplete, names = missing.any(axis=1), missing.columns[missing.any()]
         if incomplete.any():
@@ -66,6 +67,7 @@ class Data:
             )
             self.frame = self.frame[~incomplete].copy()
             self._narrow()
+        return int(incomplete.sum())
 
     def first(self, rows: "pd.Series[bool]") -> str:
         """Return the place in the file of the first of these rows."""
@@ -79,6 +81,10 @@ class Data:
         if not words or not isinstance(self.frame[name].dtype, pd.CategoricalDtype):
             return ""
         return f" If {words[0]!r} is a label in {name!r}, give not_missing=[{words[0]!r}]."
+
+    def words(self, name: str) -> dict[Any, str]:
+        """Return the file's words for a column's 0 and 1, as far as it has any."""
+        return self._meanings[name].legend
 
     def use_labels(self, name: str) -> dict[Any, str]:
         """Replace a 0/1 column's numbers with the file's words for them, if it has any, and return those."""

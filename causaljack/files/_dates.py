@@ -21,6 +21,7 @@ _CLOCK = r"(?:[ t:,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?)?"
 _GAP = r"(?:[-/., ]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
 _DATE = re.compile(rf"(\d{{1,4}}|[a-z]{{3,9}}){_GAP}(\d\d?|[a-z]{{3,9}}){_GAP}(\d{{1,4}}){_CLOCK}")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d.*)?")
+_NAMED_MONTH = re.compile(r"\d\d?\W*[A-Za-z]{3}")  # as in Excel's 06-Aug-19, which starts with the day
 _PIVOT = 69  # as in POSIX: 69 is 1969, and 68 is 2068
 
 
@@ -50,6 +51,8 @@ class Dates:
             self.readings = {order: _as_dates([_read(text, order) for text in texts]) for order in ORDERS}
         counts = {order: dates.count() for order, dates in self.readings.items()}
         self.orders = [order for order in ORDERS if counts[order] == max(counts.values())]  # the possible
+        if "dmy" in self.orders and all(_NAMED_MONTH.match(str(cell)) for cell in present):
+            self.orders = [order for order in self.orders if order != "ymd"]
 
     def read(self, given: str | None, usual: str | None) -> "pd.Series[Any]":
         """The order is the `given` one, or else the column's own, or else the file's `usual` one."""
@@ -63,7 +66,8 @@ class Dates:
             cells.refuse(cell, f"which is not a date{form}. Correct it, or name it with missing=.")
         for cell in self._differences(orders):
             choices = " or ".join(f"date_order={order!r}" for order in orders)
-            cells.refuse(cell, f"whose day and month are ambiguous. Give {choices}.")
+            other = "month" if "mdy" in orders else "year"
+            cells.refuse(cell, f"whose day and {other} are ambiguous. Give {choices}.")
         for cell in self._differences(["dmy", "mdy"]) if self.mixed else []:
             cells.refuse(
                 cell,

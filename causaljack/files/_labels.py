@@ -79,7 +79,7 @@ def apply_value_labels(
     request: Request,
     meaning: Meaning,
 ) -> "pd.Series[Any]":
-    """A column is a category only if every value has a label. One coded 0/1 always keeps its codes."""
+    """A column is a category only if every value has a label. A 0/1 treatment or event keeps its codes."""
     known = {read_number(code, "."): clean(label) for code, label in given.items()}
     absent = set(map(key, request.missing))
     values = values.mask(values.isin([code for code, label in known.items() if key(label) in absent]))
@@ -94,13 +94,17 @@ def apply_value_labels(
     spoken = _numbers_meant(labels)
     if not labels:
         return values
-    if set(present) <= {0, 1} and (spoken is None or are_truths(labels.values())):
+    # No flag names the value of an outcome that counts, so there yes is 1, as it is on other codes.
+    by_label = kind == "number" and spoken != meant and len(labels) == len(present)
+    if set(present) <= {0, 1} and (spoken is None or (are_truths(labels.values()) and not by_label)):
         meaning.legend = {code: distinct.get(code, str(code)) for code in present}
         if spoken not in (None, meant) or _ABSENCE.fullmatch(key(labels.get(1, ""))):
             if kind != "covariate":
                 warn(
                     f"{legend}: the reverse of the custom. The codes are kept, so 1 means "
                     f"{labels.get(1, 'No')!r}."
+                    + " If 0 is meant, give treated=0 or event_value=0."
+                    * (kind != "number")
                 )
         elif kind != "covariate":
             meaning.notes.append(f"{legend}.")
@@ -110,7 +114,7 @@ def apply_value_labels(
     elif spoken is not None:
         if spoken != meant:
             # Without knowing the use, we cannot tell what a later event_value=1 is meant to name.
-            (warn if kind == "any" else meaning.notes.append)(
+            (warn if kind == "any" or set(present) <= {0, 1} else meaning.notes.append)(
                 f"{legend}. These are read as {listed(spoken.values())}."
             )
         meant, values = spoken, values.map(spoken).astype(float)

@@ -12,6 +12,7 @@ from ._words import is_blank, is_number, key
 
 _EDGE = 10  # rows at the top and at the bottom
 _SUMMARY = re.compile(r"\W*((grand |sub-?)?totals?|sum|summe|gesamt|mean|average|median)\b\W*(\(.*\))?")
+_STATISTIC = re.compile(r"\W*(all|overall|avg|min(imum)?|max(imum)?|count|sd|st(d|\.? ?dev))\W*")  # or names
 _MANY, _FEW = 20, 4  # terms of a sum; with few, a match may be chance
 
 
@@ -22,7 +23,7 @@ def _edges(rows: int) -> list[int]:
 def refuse_named_totals(sheet: Sheet) -> None:
     """Look in the first column, and in the used ones where that is empty."""
     firsts, edges = sheet.firsts, _edges(len(sheet.firsts))
-    unnamed = [at for at in edges if is_blank(firsts.iloc[at]) or firsts.iloc[[at]].isna().all()]
+    unnamed = [at for at in edges if _is_unnamed(sheet, at)]
     # A word that recurs is a label, as in total and partial resection.
     for column, rows in [(firsts, edges), *((column, unnamed) for column in sheet.columns.values())]:
         for row in rows:
@@ -33,6 +34,13 @@ def refuse_named_totals(sheet: Sheet) -> None:
     if firsts.dtype.kind == "O" and sum(map(is_number, firsts.iloc[edges])) > len(edges) / 2:
         for cell in filter(_is_summary, firsts.unique()):
             _refuse_named(sheet, int((firsts == cell).argmax()), cell)
+        for row in edges:
+            if _STATISTIC.fullmatch(key(cell := firsts.iloc[row])) and (firsts == cell).sum() == 1:
+                _refuse_named(sheet, row, cell)
+
+
+def _is_unnamed(sheet: Sheet, row: int) -> bool:
+    return is_blank(sheet.firsts.iloc[row]) or bool(sheet.firsts.iloc[[row]].isna().all())
 
 
 def _is_summary(cell: Any) -> bool:
@@ -56,13 +64,16 @@ def refuse_sums(frame: pd.DataFrame, sheet: Sheet) -> None:
             _refuse(sheet, row, "total", list(terms))
     for row in {0, len(frame) - 1} if len(frame) > _MANY else []:
         filled = {name: values for name, values in columns.items() if np.isfinite(values[row])}
-        # A fraction among whole numbers is no observation, so the match is not a symmetric design's.
-        if (
-            len(filled) > 1
-            and any(values[row] % 1 and not (values[1:_MANY] % 1 > 0).any() for values in filled.values())
-            and all(abs(values[row] - np.nanmean(values)) <= 0.005 for values in filled.values())
-        ):
+        # A symmetric design may have a row of means too. But that has a name, and no fraction among integers.
+        unnamed = _is_unnamed(sheet, row) and not any(_is_unnamed(sheet, at) for at in range(1, _MANY))
+        odd = any(v[row] % 1 and (unnamed or not (v[1:_MANY] % 1 > 0).any()) for v in filled.values())
+        if odd and len(filled) > 1 and all(_is_mean(values[row], values) for values in filled.values()):
             _refuse(sheet, row, "mean", list(filled))
+
+
+def _is_mean(value: float, values: Floats) -> bool:
+    rounding = 0.05 if value % 1 and value == round(value, 1) else 0.005
+    return bool(abs(value - np.nanmean(values)) <= rounding)
 
 
 def _sums(values: Floats) -> dict[int, int]:

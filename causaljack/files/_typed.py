@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ._request import Request
-from ._sheet import Sheet, cut_short, locate, opening, require, typed_sheet
+from ._sheet import HEAD, Sheet, cut_short, locate, opening, require, typed_sheet
 
 _MOST_CELLS = 500 * 10**6  # in the used columns of a compressed file
 # For the display formats that mark dates: what the numbers count, and from when.
@@ -94,7 +94,7 @@ def readstat(kind: str, path: Path, **options: Any) -> tuple[pd.DataFrame, Any]:
 
 def with_dates(sheet: Sheet, request: Request, displays: Mapping[Any, str], calendars: Calendars) -> Sheet:
     """SAS and SPSS store dates as numbers, which only a display format marks."""
-    columns = dict(sheet.columns)
+    columns, heads = dict(sheet.columns), dict(sheet.heads)
     for name, column in sheet.columns.items():
         display = (displays.get(column.name) or "").upper()
         found = [calendar for pattern, calendar in calendars.items() if re.match(pattern, display)]
@@ -103,4 +103,5 @@ def with_dates(sheet: Sheet, request: Request, displays: Mapping[Any, str], cale
             # In milliseconds, since nanoseconds do not reach back to 1582.
             elapsed = (column * {"s": 1e3, "D": 864e5}[unit]).round().to_numpy().astype("timedelta64[ms]")
             columns[name] = pd.Series(pd.Timestamp(origin).as_unit("ms").to_datetime64() + elapsed)
-    return replace(sheet, columns=columns)
+            heads[name] = columns[name].head(HEAD).tolist()
+    return replace(sheet, columns=columns, heads=heads)

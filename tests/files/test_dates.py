@@ -46,7 +46,11 @@ def test_dates_as_text(pattern):
 def test_each_formats_own_dates(path):
     store(dated(), path)
     assert list(table(f"survival {path} {FLAGS}")["estimate"]) == right()
-    assert cj.read(path)["last"].tolist() == dated()["last"].tolist()
+    assert cj.read(path)["last"].dt.date.tolist() == dated()["last"].dt.date.tolist()
+
+
+def test_a_named_month_follows_its_day():
+    assert list(table(f"survival {store(dated('%d-%b-%y'), 'f.csv')} {FLAGS}")["estimate"]) == right()
 
 
 def test_digits_alone_are_dates_where_dates_are_wanted():

@@ -39,9 +39,14 @@ def test_unnamed_subtotals_and_means_are_refused():
     )
     means = with_row(90, **cohort()[NUMBERS].mean().round(2))
     assert "it has the mean of other rows" in refusal(f"ate {store(means, 'f.csv')} {ATE} --drop-missing")
+    # With no whole numbers to stand out among, the missing id gives it away.
+    df = cohort()[["id", "age", "y"]].assign(age=lambda df: df.age / 7)
+    df.loc[90] = [np.nan, round(df.age.mean(), 1), round(df.y.mean(), 1)]
+    with pytest.raises(ValueError, match="it has the mean of other rows"):
+        cj.read(store(df, "f.xlsx"), ["age", "y"])
 
 
-@pytest.mark.parametrize("cells", [{"id": "Total"}, {"id": "Median (all)"}, {"site": "Mean:"}])
+@pytest.mark.parametrize("cells", [{"id": "Total"}, {"id": "Median (all)"}, {"site": "Mean:"}, {"id": "Max"}])
 @pytest.mark.parametrize("at", [0, 90])
 @pytest.mark.parametrize("start", [0, 2])
 def test_a_named_summary_is_refused_whichever_column_the_table_starts_in(cells, at, start):
