@@ -12,11 +12,12 @@ import pandas as pd
 
 from ..columns import listed
 from ..files import Data, Kind, Request
-from ..inference import jackknife
+from ..inference import jackknife, with_dropped_rows
 from ..survival import KaplanMeier
+from ._gaps import check_gaps, completed, refuse_missing
 from ._messages import say
-from ._options import Output, Resampling, Source, split
-from ._output import check_output, derived, emit, emit_quantiles
+from ._options import Gaps, Output, Resampling, Source, split
+from ._output import annotated, check_output, derived, emit, emit_quantiles
 
 
 def is_number(text: str) -> bool:
@@ -53,16 +54,20 @@ def _request(source: Source, kinds: Mapping[str, Kind]) -> Request:
     flags: dict[str, Any] = {
         name: split(given) if isinstance(given, list) else given for name, given in asdict(source).items()
     }
-    options = {name: given for name, given in flags.items() if given is not None and name != "drop_missing"}
+    options = {name: given for name, given in flags.items() if given is not None}
     return Request(path=options.pop("file"), kinds=kinds, **options)
 
 
 class Analysis:
-    """`numbers`, `labels` and `dates` map an estimator's arguments to columns, or to None where not given."""
+    """`numbers`, `labels` and `dates` map an estimator's arguments to columns, or to None where not given.
+
+    `modelled` is a column whose missing values the estimator deals with.
+    """
 
     def __init__(
         self,
         source: Source,
+        gaps: Gaps,
         resampling: Resampling,
         output: Output,
         *,
@@ -70,15 +75,19 @@ class Analysis:
         labels: Mapping[str, str | None],
         covariates: list[str],
         dates: Mapping[str, str | None] | None = None,
-        may_be_missing: str | None = None,
+        modelled: str | None = None,
     ) -> None:
-        self._resampling, self._output = resampling, output
+        self._gaps, self._resampling, self._output = gaps, resampling, output
         check_output(output, [source.file], resampling.save)
+        check_gaps(gaps, covariates)
+        self.covariates, self._auxiliary = covariates, split(gaps.auxiliary)
+        self.roles: dict[str, Any] = {**numbers, **labels, **(dates or {})}
         by_column = resampling.folds not in (None, "auto") and not is_number(str(resampling.folds))
-        names = {"cluster": resampling.cluster, "folds": resampling.folds if by_column else None}
+        design = [resampling.cluster, resampling.strata, resampling.folds if by_column else None]
         # A column with two uses, such as group and cluster, is read as the later one needs.
         uses: list[tuple[Kind, Any]] = [
-            ("name", names.values()),
+            ("covariate", self._auxiliary),
+            ("name", design),
             ("covariate", covariates),
             ("label", labels.values()),
             ("number", numbers.values()),
@@ -88,32 +97,23 @@ class Analysis:
         self._data = Data(_request(source, kinds))
         for note in self._data.notes:
             say(note)
-        self.covariates = covariates
-        self.roles: dict[str, Any] = {**numbers, **labels, **(dates or {})}
-        complete = [name for name in kinds if name != numbers.get(may_be_missing or "")]
-        if source.drop_missing:
-            self._data.drop_missing(complete)
-        self._refuse_missing(complete)
-        self._words = {role: self._data.use_labels(name) for role, name in labels.items() if name is not None}
+
+        needed = [*design, *([] if gaps.covariates_may_be_missing else covariates), *self.roles.values()]
+        complete = [name for name in kinds if name in needed and name != modelled]
+        self._dropped = self._data.drop_missing(complete) if gaps.drop_missing else 0
+        outcome = self.roles["outcome"] if "treatment" in self.roles else None
+        refuse_missing(self._data, complete, [c for c in covariates if c not in design], outcome, gaps)
+        self._groups = self.use_labels("group") if self.roles.get("group") else {}
+        self._notes: list[str] = []
         self._note_categories()
 
     @property
     def _frame(self) -> pd.DataFrame:
         return self._data.frame
 
-    def _refuse_missing(self, columns: list[str]) -> None:
-        for name in columns:
-            if count := self._frame[name].isna().sum():
-                is_outcome = "treatment" in self.roles and name == self.roles["outcome"]
-                remedy = "Adjust for that with --missing-outcome model" if is_outcome else "Fill these in"
-                raise ValueError(
-                    f"Column {name!r} is missing in {count} of {len(self._frame)} rows, first in "
-                    f"{self._data.first(self._frame[name].isna())}. {remedy}, or leave the rows out with "
-                    f"--drop-missing.{self._data.label_hint(name)}"
-                )
-
     def _note_categories(self) -> None:
-        levels = self._frame[list(dict.fromkeys(self.covariates))].select_dtypes("category").nunique()
+        names = list(dict.fromkeys([*self.covariates, *self._auxiliary]))
+        levels = self._frame[names].select_dtypes("category").nunique()
         if len(levels):
             say(f"Read as categories: {', '.join(f'{name} ({n} levels)' for name, n in levels.items())}.")
 
@@ -121,15 +121,16 @@ class Analysis:
         """Return the value of a column that a flag's text stands for."""
         return None if text is None else self._data.value(self.roles[role], text)
 
-    def marked(self, role: str, subject: str) -> str | None:
-        """Return the label that stands for 1 in a 0/1 column with labels, and say which it is."""
-        name, label = self.roles[role], self._words[role].get(1)
-        if label is not None:
-            say(f"{subject} the rows where {name} is {label!r}.")
-            if not self.has(role, label):
-                self._frame[name] = 0
-                return None
-        return label
+    def use_labels(self, role: str) -> dict[Any, str]:
+        """Let a 0/1 column hold the file's words for its values, if it has any, and return those."""
+        return self._data.use_labels(self.roles[role])
+
+    def name_the_event(self) -> None:
+        """The estimator gets plain 0 and 1, since it doubts no event that it is told of."""
+        name = self.roles["event"]
+        if label := self._data.words(name).get(1):
+            self._notes.append(f"The events are the rows where {name} is {label!r}.")
+            say(self._notes[-1])
 
     def count_days_from(self, origin: str, roles: list[str]) -> None:
         """Turn the dates in some roles into the time since the dates in another."""
@@ -153,11 +154,19 @@ class Analysis:
         folds: Any = given.folds
         if folds is not None and is_number(folds):
             folds = int(folds) if folds.lstrip("-").isdecimal() else float(folds)
-        shared = {name: getattr(given, name) for name in ("cluster", "repeats", "random_state", "n_jobs")}
-        return shared | {"folds": folds}
+        shared = ("cluster", "strata", "repeats", "random_state", "n_jobs")
+        return {name: getattr(given, name) for name in shared} | {"folds": folds}
+
+    def _frames(self) -> pd.DataFrame | list[pd.DataFrame]:
+        if self._gaps.impute is None:
+            return self._frame
+        roles, seed = self.roles | {"strata": self._resampling.strata}, self._resampling.random_state
+        covariates = list(dict.fromkeys(self.covariates))
+        return completed(self._frame, roles, covariates, self._auxiliary, self._gaps.impute, seed)
 
     def run(self, estimator: Any, method: str = "auto") -> None:
-        result = jackknife(estimator, self._frame, method=method, **self._options())
+        result = jackknife(estimator, self._frames(), method=method, **self._options())
+        result = annotated(with_dropped_rows(result, self._dropped), self._notes, self._groups)
         if self._resampling.save is not None:
             result.save(self._resampling.save)
         find = partial(self.value, "group") if self.roles.get("group") else None
@@ -170,5 +179,6 @@ class Analysis:
         }
         for name, value in (others | {"save": self._resampling.save}).items():
             refuse_together(quantiles=shares, **{name: value})
-        table = estimator.quantiles(self._frame, shares, level=self._output.level, **self._options())
-        emit_quantiles(table, self._output)
+        table = estimator.quantiles(self._frames(), shares, level=self._output.level, **self._options())
+        table.attrs["notes"] += self._notes
+        emit_quantiles(table, self._dropped, self._output)

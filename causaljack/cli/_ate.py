@@ -4,7 +4,20 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ._options import MODELS, Covariates, Group, Output, Resampling, Source, Weights, flag, models, split
+from ._messages import say
+from ._options import (
+    MODELS,
+    Covariates,
+    Gaps,
+    Group,
+    Output,
+    Resampling,
+    Source,
+    Weights,
+    flag,
+    models,
+    split,
+)
 
 
 def ate(
@@ -29,6 +42,7 @@ def ate(
     missing_outcome: Annotated[str, flag("NAME", "raise (default), or model to adjust for them.")] = "raise",
     weights: Weights = None,
     group: Group = None,
+    gaps: Gaps,
     resampling: Resampling,
     output: Output,
 ) -> None:
@@ -38,6 +52,8 @@ def ate(
     Examples:
       causaljack ate study.csv --treatment qsmk --outcome wt82_71 --covariates age,sex,wt71 --model glm --json
       causaljack ate trial.dta --treatment arm --treated drug --outcome cured --propensity 0.5
+      causaljack ate study.sav --treatment a --outcome y --covariates age,bmi --impute 20
+      causaljack ate survey.xpt --treatment a --outcome y --covariates age --cluster psu --strata stratum
     """
     from ..columns import check_choice, warn
     from ..effects import AIPW, TMLE
@@ -48,16 +64,20 @@ def ate(
     known = propensity is not None and is_number(propensity)
     analysis = Analysis(
         source,
+        gaps,
         resampling,
         output,
         numbers={"outcome": outcome, "weights": weights, "propensity": None if known else propensity},
         labels={"treatment": treatment, "group": group},
         covariates=split(covariates),
-        may_be_missing="outcome" if missing_outcome == "model" else None,
+        modelled=outcome if missing_outcome == "model" else None,
     )
     if not analysis.covariates and propensity is None:
         warn("No --covariates are given, so the effect is not adjusted for confounding.")
-    marked = analysis.marked("treatment", "The treated are") if treated is None and control is None else None
+    words = analysis.use_labels("treatment")
+    if words and treated is None and control is None:
+        treated = words[1]
+        say(f"The treated are the rows where {treatment} is {treated!r}.")
     # With a known propensity, --model is meant for the outcome, unless missing outcomes need it too.
     shared = model if propensity is None or missing_outcome == "model" else "ensemble"
     roles: dict[str, Any] = analysis.roles | ({"propensity": float(str(propensity))} if known else {})
@@ -69,9 +89,10 @@ def ate(
         propensity_model=models(propensity_model or shared),
         propensity_bound=propensity_bound,
         cross_fit=cross_fit,
-        treated=marked or analysis.value("treatment", treated),
+        treated=analysis.value("treatment", treated),
         control=analysis.value("treatment", control),
         missing_outcome=missing_outcome,
+        missing_covariates=gaps.missing_covariates,
         random_state=resampling.random_state,
     )
     analysis.run(effect, method=method)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ._options import Covariates, Output, Resampling, Source, Weights, flag, split
+from ._options import Covariates, Gaps, Output, Resampling, Source, Weights, flag, split
 
 
 def dose_response(
@@ -21,6 +21,7 @@ def dose_response(
     standardize: Annotated[bool, Option(help="Make the fit independent of the columns' units.")] = True,
     retune: Annotated[bool, Option("--retune", help="Choose the penalty again in each fold.")] = False,
     weights: Weights = None,
+    gaps: Gaps,
     resampling: Resampling,
     output: Output,
 ) -> None:
@@ -38,7 +39,9 @@ def dose_response(
         int(count) if count.is_integer() else count for count in numbers_in("--knots", knots) or []
     ]
     roles = {"dose": dose, "outcome": outcome, "weights": weights}
-    analysis = Analysis(source, resampling, output, numbers=roles, labels={}, covariates=split(covariates))
+    analysis = Analysis(
+        source, gaps, resampling, output, numbers=roles, labels={}, covariates=split(covariates)
+    )
     curve = HALDoseResponse(
         **analysis.roles,
         knots=counts[0] if len(counts) == 1 else counts or None,
@@ -49,6 +52,7 @@ def dose_response(
         max_degree=max_degree,
         standardize=standardize,
         retune=retune,
+        missing_covariates=gaps.missing_covariates,
         random_state=resampling.random_state,
     )
     analysis.run(curve)

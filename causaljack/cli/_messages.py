@@ -12,14 +12,25 @@ from typing import Any
 from typer import BadParameter
 
 _OPTIONS = (
-    "adjust_for|bias_corrected|cause|censored|control|estimand|event_value|folds|group|max_degree|method|"
-    "missing_outcome|n_jobs|outcome_model|penalty|propensity_bound|propensity_model|random_state|scale|treated|"
-    "categorical|date_order|decimal|encoding|missing|not_missing|numeric|sep|sheet"
+    "categorical|cause|censored|cluster|control|decimal|encoding|estimand|folds|group|knots|method|missing|"
+    "numeric|penalty|repeats|scale|sep|sheet|strata|treated"
+)
+# These are no English words, and so are arguments even without an equals sign.
+_COMPOUNDS = (
+    "adjust_for|bias_corrected|date_order|event_value|max_degree|missing_covariates|missing_outcome|n_jobs|"
+    "not_missing|outcome_model|propensity_bound|propensity_model|random_state"
 )
 _PYTHON_ADVICE = {
     "drop the rows yourself first": "leave the rows out with --drop-missing",
     "For a dose, use HALDoseResponse": "For a dose, use 'causaljack dose-response'",
     "For a duration, subtract two dates": "For a duration, 'survival' takes --start and --end",
+    "Impute them with causaljack.impute": "Impute them with --impute 20",
+    "Run jackknife with": "Run the analysis with",
+    "method 'refit'": "--method refit",
+    "strata draws new": "--strata draws new",
+    "repeats draws new": "--repeats draws new",
+    "with given folds": "with a column as --folds",
+    "standardize=True": "--standardize",
     "keep_case=True": "--keep-case",
     "retune=True": "--retune",
     "retune=False": "no --retune",
@@ -36,7 +47,9 @@ def in_flags(message: str) -> str:
         value = match[2].removeprefix("[").removesuffix("]").strip("'")
         return f"--{match[1].replace('_', '-')} {shlex.quote(value) if ' ' in value else value}".rstrip()
 
-    return re.sub(rf"(?<!')\b({_OPTIONS})=(\[?'[^']*'\]?|[\w-]+(?:\.\d+)?|)", as_flag, message)
+    value = r"(\[?'[^']*'\]?|[\w-]+(?:\.\d+)?|)"
+    message = re.sub(rf"(?<!')\b({_OPTIONS}|{_COMPOUNDS})={value}", as_flag, message)
+    return re.sub(rf"(?<!['\w])({_COMPOUNDS})(?!['\w])()", as_flag, message)
 
 
 def printable(text: str) -> str:

@@ -32,9 +32,6 @@ class Source:
     numeric: Annotated[list[str] | None, flag("COLUMNS", "Measurements stored as text, or with labels.")] = (
         None
     )
-    drop_missing: Annotated[bool, Option("--drop-missing", help="Leave out rows with a missing value.")] = (
-        False
-    )
     missing: Annotated[list[str] | None, flag("VALUES", "Further spellings of missing, such as -99.")] = None
     not_missing: Annotated[list[str] | None, flag("VALUES", "Labels that look missing, such as NA.")] = None
     keep_case: Annotated[bool, Option("--keep-case", help="Tell labels such as Aa and AA apart.")] = False
@@ -46,11 +43,34 @@ class Source:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Resampling:
-    folds: Annotated[str | None, flag("V", "A count (default 20), 'auto', or a column of fold labels.")] = (
+class Gaps:
+    impute: Annotated[int | None, flag("N", "Impute missing covariates N times, such as 20, and pool.")] = (
         None
     )
-    cluster: Annotated[str | None, flag("COLUMN", "Leave out whole clusters.")] = None
+    auxiliary: Annotated[list[str] | None, flag("COLUMNS", "Further predictors for --impute.")] = None
+    missing_covariates: Annotated[
+        str, flag("NAME", "raise (default), or indicator to adjust for which are missing.")
+    ] = "raise"
+    drop_missing: Annotated[
+        bool, Option("--drop-missing", help="Leave out rows with a missing value that no other flag covers.")
+    ] = False
+
+    @property
+    def covariates_may_be_missing(self) -> bool:
+        return self.impute is not None or self.missing_covariates != "raise"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resampling:
+    folds: Annotated[
+        str | None, flag("V", "A count (default 20; more with --strata), 'auto', or a column of labels.")
+    ] = None
+    cluster: Annotated[
+        str | None, flag("COLUMN", "Leave out whole clusters, or a survey's primary units.")
+    ] = None
+    strata: Annotated[
+        str | None, flag("COLUMN", "A survey's strata. Clusters' labels may restart in each.")
+    ] = None
     repeats: Annotated[int | None, flag("N", "Average over N partitions (default: all that are cheap).")] = (
         None
     )

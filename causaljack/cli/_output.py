@@ -5,6 +5,7 @@ import json
 import math
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,14 +13,18 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..columns import check_choice, check_fraction
+from ..display import as_text, readable
 from ..files import match_value
-from ..inference import JackknifeResult, as_text, readable, write_atomically
-from ._messages import printable
+from ..inference import JackknifeResult, write_atomically
+from ._messages import in_flags, printable
 from ._options import Output, split
 from ._targets import check_distinct, check_figure_path, check_result_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_CODES = "group_codes"  # the diagnostic table that keeps a 0/1 group's codes beside its labels
+_WIDER = 0.025  # in 1/dof: an interval is about 3% wider than the design's degrees of freedom would make it
 
 
 def check_output(output: Output, inputs: list[Path], save: Path | None = None) -> None:
@@ -37,12 +42,23 @@ def check_output(output: Output, inputs: list[Path], save: Path | None = None) -
         check_result_path(save)
 
 
+def annotated(result: JackknifeResult, notes: list[str], groups: dict[Any, str]) -> JackknifeResult:
+    """Add what only the file knew, so that a saved result keeps it. `groups` has the label of each code."""
+    old = result._record.description
+    tables = {_CODES: pd.DataFrame({"label": groups}).rename_axis("code")} if groups else {}
+    new = replace(old, notes=[*old.notes, *notes], tables=old.tables | tables)
+    return JackknifeResult(replace(result._record, description=new))
+
+
 def derived(
     result: JackknifeResult, output: Output, find: Callable[[str], Any] | None = None
 ) -> JackknifeResult:
     """`find` gives the group that typed text stands for, where more is known than the result's labels."""
     if output.contrast is not None:
-        find = find or partial(match_value, values=result.estimate.index.unique(0))
+        labels = result.estimate.index.unique(0)
+        codes: Any = result.diagnostics.get(_CODES, {"label": {}})["label"]
+        aliases = {str(code): label for code, label in codes.items() if str(code) not in labels}
+        find = find or partial(match_value, values=labels, aliases=aliases)
         result = result.contrast(*map(find, split([output.contrast])))
     return result if output.relative_to is None else result.relative_to(output.relative_to)
 
@@ -68,10 +84,16 @@ def emit(result: JackknifeResult, output: Output) -> None:
             result.plot(figure.subplots(), **limits)
 
         save_figure(output.plot, draw)
-    facts = {
-        "title": record.description.title,
-        "rows": record.rows,
-        "clusters": record.clusters,
+    facts = record.facts
+    own = facts.components.assign(dof=record.spread(result._scales(output.scale)).dof)
+    facts = facts._replace(components=own)
+    settings = {
+        "title": facts.title,
+        "rows": facts.rows,
+        "dropped": facts.dropped,
+        "clusters": facts.clusters,
+        "strata": facts.strata,
+        "imputations": facts.imputations,
         "method": result.method,
         "folds": result.folds,
         "repeats": result.repeats,
@@ -79,18 +101,28 @@ def emit(result: JackknifeResult, output: Output) -> None:
         "seed": result.random_state,
         **limits,
         "construction": result.construction,
-        "notes": record.description.notes,
+        "notes": list(map(in_flags, facts.notes)),
     }
-    _write(table, facts, lambda: as_text(record, table, output.level, most_rows=None), output)
+
+    def text() -> str:
+        heading, body, *notes = as_text(facts, table, output.level, most_rows=None).split("\n\n", 2)
+        return "\n\n".join([heading, body, *map(in_flags, notes)])
+
+    # A CSV file's columns may be read by position, so these come last, and only where they tell something.
+    further = ["dof", "fmi"] if facts.imputations > 1 else ["dof"]
+    plain = facts.imputations == 1 and not facts.strata and (1 / own["dof"] - 1 / facts.dof).max() <= _WIDER
+    exported = table if output.csv and plain else table.assign(**{n: own[n].to_numpy() for n in further})
+    _write(exported, settings, text, output)
 
 
-def emit_quantiles(table: pd.DataFrame, output: Output) -> None:
-    heading, notes = table.attrs["heading"], table.attrs["notes"]
+def emit_quantiles(table: pd.DataFrame, dropped: int, output: Output) -> None:
+    heading, notes = table.attrs["heading"], list(map(in_flags, table.attrs["notes"]))
+    notes += [f"{dropped:,} more rows were dropped for missing values."] * bool(dropped)
     body = readable(table.drop(columns="note")).replace("inf", "not reached").to_string()
     text = "\n\n".join(filter(None, ["\n".join(heading), body, "\n".join(notes)]))
     _write(
         table,
-        {"title": heading[0], "level": output.level, "notes": heading[1:] + notes},
+        {"title": heading[0], "dropped": dropped, "level": output.level, "notes": heading[1:] + notes},
         lambda: text,
         output,
     )

@@ -4,7 +4,19 @@ from typing import Annotated, Any
 
 from typer import BadParameter
 
-from ._options import MODELS, Covariates, Group, Output, Resampling, Source, Weights, flag, models, split
+from ._options import (
+    MODELS,
+    Covariates,
+    Gaps,
+    Group,
+    Output,
+    Resampling,
+    Source,
+    Weights,
+    flag,
+    models,
+    split,
+)
 
 
 def survival(
@@ -31,6 +43,7 @@ def survival(
     ] = None,
     horizon: Annotated[float | None, flag("TIME", "Give the restricted mean up to this time.")] = None,
     quantiles: Annotated[list[str] | None, flag("SHARES", "Give these quantiles; 0.5 is the median.")] = None,
+    gaps: Gaps,
     resampling: Resampling,
     output: Output,
 ) -> None:
@@ -58,6 +71,7 @@ def survival(
         raise ValueError("--censored goes with --cause. Otherwise, name the event with --event-value.")
     analysis = Analysis(
         source,
+        gaps,
         resampling,
         output,
         numbers={"time": time, "entry": entry if time else None, "weights": weights},
@@ -70,11 +84,14 @@ def survival(
     shared: dict[str, Any] = analysis.roles | {
         "adjust_for": analysis.covariates,
         "propensity_model": models(model),
+        "missing_covariates": gaps.missing_covariates,
         "random_state": resampling.random_state,
     }
-    grid, marked = numbers_in("--times", times), analysis.value("event", event_value)
     if cause is None and event_value is None:
-        marked = analysis.marked("event", "The events are")
+        analysis.name_the_event()
+    else:
+        analysis.use_labels("event")
+    grid, marked = numbers_in("--times", times), analysis.value("event", event_value)
     if cause is not None:
         censoring = analysis.value("event", censored or "0")
         if censored == "none" and not analysis.has("event", censoring):

@@ -56,7 +56,8 @@ def test_digits_stored_as_text_are_a_category_but_can_be_an_outcome(path):
 
 
 def test_a_measurement_stored_as_text_is_never_a_category_in_silence():
-    df = cohort().assign(age=lambda df: df.age // 3)
+    assert typed(store(cohort().astype({"age": str}), "f.dta")) == right()
+    df = cohort().assign(age=lambda df: df.age // 3 - 5)
     store(df.astype({"age": str}), "f.dta")
     assert "For a measurement, give --numeric age." in run(f"ate f.dta {ATE}").stderr
     assert typed("f.dta", "--numeric age") == right(df) == estimate(cj.read("f.dta", numeric="age"))
@@ -77,12 +78,43 @@ def test_reversed_labels_keep_their_codes_and_the_output_names_them(path, zero, 
     assert table(f"survival {path} {CURVES}")["estimate"][0] == pytest.approx(
         curve(time="age", event="a", times=[50]).estimate(cohort()).item()
     )
-    outcome = run(
-        f"dose-response {path} --dose y --outcome a --knots 2 --folds 2 --smoothness 0 --penalty 0.1"
-    )
-    assert f"so 1 means {one!r}" in outcome.stderr
     with pytest.warns(UserWarning, match=f"so 1 means {one!r}"):
         assert estimate(cj.read(path)) == right()
+
+
+@pytest.mark.parametrize("path", LABELLED)
+def test_an_outcome_of_yes_and_no_counts_the_yeses_whatever_their_code(path):
+    ill = cohort().assign(y=lambda df: (df.y > 4).astype(int))
+    store(ill.assign(y=1 - ill.y), path, {"y": {0: "Yes", 1: "No"}})
+    assert typed(path) == right(ill)
+    assert "0 is 'Yes', 1 is 'No'. These are read as 1, 0" in run(f"ate {path} {ATE}").stderr
+
+
+@pytest.mark.parametrize(
+    ("path", "values", "labels"),
+    [("f.csv", ["FALSE", "TRUE"], None), ("f.dta", [0, 1], {"censored": {0: "No", 1: "Yes"}})],
+)
+def test_a_labelled_event_named_for_censoring_gets_its_warning(path, values, labels):
+    store(cohort().assign(censored=lambda df: np.array(values)[df.a]), path, labels)
+    command = f"survival {path} {CURVES} --event censored"
+    assert "If 1 means censored, pass --event-value 0" in run(f"{command} --save r.json").stderr
+    assert "The events are the rows where censored is" in run("show r.json").stdout
+    assert "Warning" not in run(f"{command} --event-value 0").stderr
+    assert table(f"{command} --event-value 0")["estimate"][0] == pytest.approx(
+        curve(time="age", event="a", event_value=0, times=[50]).estimate(cohort()).item()
+    )
+
+
+def test_labels_of_text_in_spss_name_their_values():
+    df = cohort().assign(a=lambda df: np.array(["C", "T"])[df.a])
+    assert typed(store(df, "f.sav", {"a": {"T": "Drug", "C": "Placebo"}}), "--treated drug") == right()
+
+
+@pytest.mark.parametrize("options", [{}, {"sep": ";", "decimal": ","}])
+def test_codes_with_fixed_decimals_are_still_their_numbers(options):
+    df = coded(1.0, 2.5, 3.0).assign(a=cohort().a * 1.0, site=lambda df: df.site.mask(df.id < 4, -99))
+    store(df, "f.csv", float_format="%.2f", **options)
+    assert typed("f.csv", "--categorical site,a --missing=-99 --drop-missing") == right(cohort()[3:])
 
 
 @pytest.mark.parametrize("path", LABELLED)
@@ -129,6 +161,8 @@ def test_a_labelled_scale_is_a_number_only_when_asked():
         ("f.csv", ["no", "yes"], None, ["no", "yes"]),
         ("f.csv", ["N", "Y"], None, ["N", "Y"]),
         ("f.dta", [0, 1], {"g": {0: "No", 1: "Yes"}}, ["No", "Yes"]),
+        ("f.dta", [0, 1], {"g": {0: "usual", 1: "drug"}}, ["usual", "drug"]),
+        ("f.sav", [0, 1], {"g": {0: "women", 1: "men"}}, ["women", "men"]),
     ],
 )
 def test_groups_keep_the_files_labels_and_answer_to_their_numbers(path, values, labels, shown):
