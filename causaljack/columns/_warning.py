@@ -3,9 +3,11 @@
 import inspect
 import warnings
 
+_PASSED_OVER = ("causaljack", "contextlib")  # our context managers end in a frame of contextlib
+
 
 def warn(message: str | Warning) -> None:
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "causaljack":
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, stacklevel=level)

@@ -65,6 +65,8 @@ class HALDoseResponse(Estimator):
         Seeds the ten folds that choose the penalty.
     """
 
+    missing_covariates = "raise"  # for pickles from before the option
+
     def __init__(
         self,
         *,

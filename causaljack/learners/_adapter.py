@@ -11,14 +11,19 @@ from sklearn import config_context, get_config
 from sklearn.base import clone
 from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import TargetEncoder
 from sklearn.utils import _safe_indexing
-from sklearn.utils.metadata_routing import process_routing
+from sklearn.utils.metadata_routing import get_routing_for_object, process_routing
 from sklearn.utils.validation import has_fit_parameter
 
 from ..columns import Floats, Mask
 from ._task import INNER_FOLDS, Task
+
+# These hand weights on by metadata routing alone.
+_ROUTING_ONLY = (OneVsRestClassifier, FixedThresholdClassifier, TunedThresholdClassifierCV)
 
 
 def parameters(estimator: Any, *, deep: bool = True) -> dict[str, Any]:
@@ -46,6 +51,13 @@ def is_classifier(estimator: Any) -> bool:
         )
 
 
+def gives_probabilities(estimator: Any) -> bool:
+    """A stack with the default final model has `predict_proba` only once it is fitted."""
+    return hasattr(estimator, "predict_proba") or any(
+        getattr(part, "final_estimator", "") is None for part in parts(estimator)
+    )
+
+
 class Adapter:
     """Fits a fresh, seeded clone of the user's estimator to some rows of a task."""
 
@@ -53,7 +65,9 @@ class Adapter:
         self._task, self.name = task, f"{type(estimator).__name__} ({task.option})"
         self.estimator = clone(estimator, safe=False)
         _seed(self.estimator, task.seed % 2**31)
-        self._routed = task.weights is not None and _routes_weights(self.estimator)
+        self._routed = task.weights is not None and (
+            _routes_weights(self.estimator) or _request_weights(self.estimator)
+        )
         self._weight_keyword = None
         if task.weights is not None:
             keyword = self._open_way(clone(self.estimator, safe=False) if self._routed else self.estimator)
@@ -107,7 +121,12 @@ class Adapter:
         for part in splitting:
             if type(part) is TargetEncoder:
                 part.__class__ = _SplitTargetEncoder
-        return [key for key in keys if self._group_keyword != f"{key.removesuffix('cv')}groups"]
+        given = parameters(self.estimator)
+        return [
+            key
+            for key, owner in zip(keys, owners, strict=True)
+            if self._group_keyword != f"{owner}groups" or not _heeds_groups(given[key])
+        ]
 
     def fit(self, inputs: Any, rows: Mask, changes: dict[str, Any]) -> Any:
         """Return a clone, with `changes` to its parameters, fitted to the `inputs` of these rows."""
@@ -160,6 +179,25 @@ def _routes_weights(estimator: Any) -> bool:
             if part is estimator or isinstance(error, UnsetMetadataPassedError):
                 return False
     return True
+
+
+def _request_weights(estimator: Any) -> bool:
+    """If only routing can take weights to the models, request them there. Return whether that is so."""
+    if not any(isinstance(part, _ROUTING_ONLY) for part in parts(estimator)):
+        return False
+    with config_context(enable_metadata_routing=True):
+        for part in parts(estimator):
+            for method in ("set_fit_request", "set_score_request"):
+                with suppress(AttributeError, TypeError):  # it takes no weights
+                    getattr(part, method)(sample_weight=hasattr(part, "predict"))
+    return True
+
+
+def _heeds_groups(cv: Any) -> bool:
+    """Whether a model that is given the groups keeps them whole with this `cv`."""
+    if hasattr(cv, "get_metadata_routing"):
+        return bool(get_routing_for_object(cv).consumes("split", ["groups"]))
+    return True  # a count, or a splitter of the user's own
 
 
 def _held_models(estimator: Any) -> list[Any]:

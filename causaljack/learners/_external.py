@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..columns import Floats, Mask, listed, warn
 from ..inference import caught_warnings
-from ._adapter import Adapter, is_classifier, parameters, parts
+from ._adapter import Adapter, gives_probabilities, is_classifier, parameters, parts
 from ._forms import Form, Layout, arm_names
 from ._probes import attempt, numeric_lookalikes, taken_as_numbers, unread_columns
 from ._task import Design, Learner, Predictor, Task
@@ -94,7 +94,7 @@ class External(Learner):
                 )
         elif not task.classes:
             raise ValueError(f"{name} is a classifier, but the outcome is not coded 0/1. Use a regressor.")
-        elif not hasattr(estimator, "predict_proba"):
+        elif not gives_probabilities(estimator):
             raise ValueError(
                 f"{name} gives labels but no probabilities. Use a classifier with predict_proba, "
                 "or wrap it in CalibratedClassifierCV."

@@ -10,12 +10,14 @@ from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.ensemble import (
     AdaBoostRegressor,
     RandomForestRegressor,
+    StackingClassifier,
     StackingRegressor,
     VotingRegressor,
 )
 from sklearn.feature_selection import SelectKBest, mutual_info_regression
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeCV
-from sklearn.model_selection import GridSearchCV, KFold, RandomizedSearchCV
+from sklearn.model_selection import FixedThresholdClassifier, GridSearchCV, KFold, RandomizedSearchCV
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler, TargetEncoder
@@ -167,3 +169,57 @@ def test_a_target_encoder_keeps_clusters_whole(outcome, output):
     cj.jackknife(tmle.set_params(propensity_model="ensemble"), df, folds=3, cluster="site")
     # No row learns of its own place, so each gets the mean of the other four of five splits.
     assert [len(np.unique(values)) in range(2, 6) for values in encoded] == [True] * 3
+
+
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        OneVsRestClassifier,
+        FixedThresholdClassifier,
+        lambda model: OneVsRestClassifier(make_pipeline(StandardScaler(), model)),
+        lambda model: make_pipeline(StandardScaler(), OneVsRestClassifier(model)),
+        lambda model: GridSearchCV(OneVsRestClassifier(model), {"n_jobs": [1]}, cv=2),
+    ],
+)
+def test_a_wrapper_that_needs_routing_gets_the_weights(wrap, routing):
+    model = wrap(LogisticRegression(C=1e12, solver="newton-cholesky", tol=1e-10))
+    with config_context(enable_metadata_routing=routing):
+        assert_allclose(estimate(propensity_model=model, weights="w"), estimate(weights="w"), rtol=1e-6)
+
+
+def test_a_stack_with_the_default_final_model_gives_probabilities():
+    members = [("only", LogisticRegression())]
+    assert_allclose(
+        estimate(propensity_model=make_pipeline(StackingClassifier(members, cv=2))),
+        estimate(propensity_model=StackingClassifier(members, LogisticRegression(), cv=2)),
+    )
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda spy, cv: cj.SuperLearnerRegressor([spy, "glm"], cv=cv),
+        lambda spy, cv: make_pipeline(cj.SuperLearnerRegressor([spy, "glm"], cv=cv)),
+    ],
+)
+def test_a_splitter_that_ignores_groups_is_replaced_in_a_model_that_takes_them(build):
+    df = study().assign(family=lambda d: d.index % 40, x=lambda d: d.index % 40)
+    whole, sizes = df.x.value_counts(), []
+
+    class Spy(LinearRegression):
+        def fit(self, X, y):
+            sizes.append(X.x.value_counts())
+            return super().fit(X, y)
+
+    tmle = effect(outcome_model=build(Spy(), KFold(3)), covariates=["x", "z"])
+    cj.jackknife(tmle, df, cluster="family", folds=2)
+    assert len(sizes) > 6
+    assert all((size == whole[size.index.astype(int)].to_numpy()).all() for size in sizes)
+
+
+def test_a_warning_from_a_fit_points_at_the_users_line():
+    model = make_pipeline(make_column_transformer(("passthrough", ["x", "z"])), LinearRegression())
+    with pytest.warns(UserWarning, match="never reaches") as caught:
+        cj.jackknife(effect(outcome_model=model, covariates=["x", "z"]), study(), folds=2)
+    assert {warning.filename for warning in caught} == {__file__}
