@@ -35,7 +35,8 @@ def look_like_counts(
                 codes, levels = pd.factorize(column, use_na_sentinel=False)
             except TypeError:  # lists, say
                 continue
-            if not in_use and len(levels) > max(_FEW_LEVELS, np.sqrt(rows)):
+            # An id of people or households, with a visit or line number, parts all rows by design.
+            if not in_use and len(levels) > max(_FEW_LEVELS, 3 * np.sqrt(rows)):
                 continue
             ties = _like_pairs(codes) - _like_pairs(joint_codes(codes, by_weight))
             expected *= min(max(ties, _neighbours(levels) / 2) / pairs, 1)

@@ -11,7 +11,7 @@ from sklearn import config_context, get_config
 from sklearn.base import clone
 from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.frozen import FrozenEstimator
-from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
+from sklearn.model_selection import FixedThresholdClassifier
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import TargetEncoder
@@ -23,7 +23,7 @@ from ..columns import Floats, Mask
 from ._task import INNER_FOLDS, Task
 
 # These hand weights on by metadata routing alone.
-_ROUTING_ONLY = (OneVsRestClassifier, FixedThresholdClassifier, TunedThresholdClassifierCV)
+_ROUTING_ONLY = (OneVsRestClassifier, FixedThresholdClassifier)
 
 
 def parameters(estimator: Any, *, deep: bool = True) -> dict[str, Any]:

@@ -11,10 +11,11 @@ from ..columns import Floats, Mask, listed, warn
 from ..inference import caught_warnings
 from ._adapter import Adapter, gives_probabilities, is_classifier, parameters, parts
 from ._forms import Form, Layout, arm_names
-from ._probes import attempt, numeric_lookalikes, taken_as_numbers, unread_columns
+from ._probes import attempt, depends_on_other_rows, numeric_lookalikes, taken_as_numbers, unread_columns
 from ._task import Design, Learner, Predictor, Task
 
 _PROBE_ROWS = 8
+_ROUNDING = 1e-3  # of the target's standard deviation
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,10 @@ class _Faults:
     unread: list[Any] = field(default_factory=list)
     as_numbers: list[Hashable] = field(default_factory=list)
     constant: bool = False  # it reads no column at all, as a dummy model means to
+    by_batch: bool = False  # a row's prediction depends on the rows beside it
 
     def __len__(self) -> int:
-        return len(self.unread) + len(self.as_numbers)
+        return len(self.unread) + len(self.as_numbers) + self.by_batch
 
 
 @dataclass(frozen=True)
@@ -202,7 +204,8 @@ class External(Learner):
             frame,
             [key for key in suspects if key not in unread],
         )
-        return _Faults(unread, [suspects[key] for key in misread])
+        by_batch = depends_on_other_rows(fit.predict, frame, _ROUNDING * self.task.target[rows].std())
+        return _Faults(unread, [suspects[key] for key in misread], by_batch=by_batch)
 
     def _report(self) -> None:
         design, name, faults = self.task.design, self._adapter.name, self._faults
@@ -210,6 +213,11 @@ class External(Learner):
             warn(
                 f"{name} takes {listed(faults.as_numbers)} as a number, but it is a category. Encode it "
                 "in the model, as with OneHotEncoder, or convert the column if it is meant as a number."
+            )
+        if faults.by_batch:
+            warn(
+                f"{name} predicts a row differently on its own than among others, so its predictions for "
+                "new rows may be wrong. Learn any coding or scaling in fit, and not anew in each predict."
             )
         if self.task.option == "learners":  # outside a causal analysis, any choice of columns is sound
             return

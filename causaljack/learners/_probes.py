@@ -13,6 +13,7 @@ from ._task import Design
 Output: TypeAlias = Callable[[pd.DataFrame], Floats]
 
 _MOST_VALUES = 50
+_MOST_ALONE = 4
 _WRAPPED = ("best_estimator_", "regressor_")  # the fitted model in a search, or in a target transformer
 
 
@@ -125,6 +126,23 @@ def _last_inputs(estimator: Any, inputs: Any) -> pd.DataFrame:
         if hasattr(estimator, wrapped):
             return _last_inputs(getattr(estimator, wrapped), inputs)
     return pd.DataFrame(inputs.toarray() if issparse(inputs) else inputs)
+
+
+def depends_on_other_rows(predict: Output, training: pd.DataFrame, tolerance: float) -> bool:
+    """Whether a row is predicted differently on its own, as when levels are numbered anew in each call."""
+    words = [name for name, values in training.items() if values.dtype.kind not in "biufm"]
+    codes = [pd.factorize(training[name], sort=True)[0] for name in [training.columns[0], *words]]
+    # On its own, a column's last level would be numbered as its first.
+    last = list(dict.fromkeys(int(code.argmax()) for code in codes))[:_MOST_ALONE]
+    rows = training.iloc[[int(code.argmin()) for code in codes] + last].reset_index(drop=True)
+    together = attempt(predict, rows)
+    for position in range(len(codes), len(rows)):
+        alone = attempt(predict, _copies(rows.iloc[position:], 2))
+        if together is None or alone is None:
+            continue
+        if np.abs(alone[..., 0] - together[..., position]).max() > tolerance:
+            return _same(together, attempt(predict, rows))  # else its predictions are random
+    return False
 
 
 def numeric_lookalikes(design: Design, frame: pd.DataFrame) -> dict[Any, Hashable]:

@@ -62,3 +62,11 @@ def test_repeated_rows_of_people_with_survey_weights_get_none():
     people = study(200).assign(n=lambda d: (1000 * d.w).round())
     visits = people.merge(pd.DataFrame({"visit": range(6)}), how="cross")
     assert not warned(effect(outcome="sick", covariates=["x", "visit"], weights="n"), visits)
+
+
+def test_a_table_may_be_classified_by_an_unused_column_of_many_levels():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.integers([1, 0, 20], [6, 2, 70], (4000, 3)), columns=["time", "event", "age"])
+    estimator = cj.KaplanMeier(time="time", event="event", weights="count")
+    (message,) = warned(estimator, rows.value_counts().reset_index())
+    assert "looks like counts" in message
