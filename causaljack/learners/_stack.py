@@ -73,9 +73,18 @@ class Stack(Learner):
         return StackedFit(list(self._members), weights, risks, fits)
 
 
+def _charge_terms(charges: Floats) -> Floats:
+    """Return model × term, such that a model's squares sum to its charge.
+
+    Flattered models are nested, so they share the lesser charge's terms, and mixing cannot dodge it.
+    """
+    levels = np.unique(charges)
+    return np.asarray((charges[:, None] >= levels) * np.sqrt(np.diff(levels, prepend=0)))
+
+
 def _least_squares(errors: Floats, shares: Floats, charges: Floats) -> Floats:
-    """Return the convex weights on the rows of `errors` with the least mean square plus Σ charge·weight²."""
-    scaled = np.hstack([errors * np.sqrt(shares), np.diag(np.sqrt(charges))])
+    """Return the convex weights on the rows of `errors` with the least mean square, plus charges."""
+    scaled = np.hstack([errors * np.sqrt(shares), _charge_terms(charges)])
     sizes = np.linalg.norm(scaled, axis=1)
     if not sizes.all():
         return np.asarray((sizes == 0) / (sizes == 0).sum())
@@ -87,13 +96,14 @@ def _least_squares(errors: Floats, shares: Floats, charges: Floats) -> Floats:
 
 def _least_log_loss(chances: Floats, shares: Floats, charges: Floats) -> Floats:
     """Newton's method on the simplex. `chances` has each model's probability of each observed class."""
-    weights = np.full(len(chances), 1 / len(chances))
+    weights, terms = np.full(len(chances), 1 / len(chances)), _charge_terms(charges)
     for _ in range(100):
         mixed = weights @ chances
         step = _least_squares(chances / mixed - 2, shares, charges) - weights
-        while np.abs(step).max() > 1e-6 and np.log1p(step @ chances / mixed) @ shares < charges @ (
-            step * (weights + step / 2)
-        ):
+        while np.abs(step).max() > 1e-6:
+            cost = (step @ terms) @ ((weights + step / 2) @ terms)
+            if np.log1p(step @ chances / mixed) @ shares >= cost:
+                break
             step /= 2
         weights = weights + step
         if np.abs(step).max() <= 1e-6:

@@ -4,6 +4,7 @@ from functools import cache, partial
 
 import numpy as np
 import pandas as pd
+from hard_designs import HARD, draw, true_effect
 from running import main
 from scipy.special import expit
 from scipy.stats import t as student
@@ -33,15 +34,13 @@ def scenarios(estimators):
     }
 
 
-def hardest(seed):
-    """The defaults' worst cell, on the same seeds and more, with the bias and spread behind its coverage."""
-    df, truth = cj.datasets.simulate_ate(1000, scenario="D", random_state=seed)
-    result = cj.jackknife(scenario_estimator(), df).select("ate")
-    return {
-        "TMLE": hits(result.interval(), truth["ate"]),
-        "error": result.estimate - truth["ate"],
-        "SE": result.se,
-    }
+def hard(design, seed):
+    df, roles, cluster = draw(design, seed)
+    truth, found = true_effect(design), {}
+    for name, models in {"The defaults": {}, "GLMs": GLMS}.items():
+        result = cj.jackknife(cj.TMLE(**roles, **models), df, cluster=cluster).select("ate")
+        found |= {name: hits(result.interval(), truth), f"{name}: error": result.estimate - truth}
+    return found
 
 
 def population(design, n, rng):
@@ -117,7 +116,7 @@ REPEATS = [("Mean, n = 10", 5, 10), ("Mean, n = 200", 5, 10), ("TMLE, scenario B
 PARTS = {
     "glm": (500, scenarios({name: scenario_estimator(k, **s) for name, (k, s) in GLM_ESTIMATORS.items()})),
     "defaults": (300, scenarios({"TMLE": scenario_estimator()})),
-    "hardest": (600, {"D, n = 1000": hardest}),
+    "hard": (200, {design.__name__: partial(hard, design) for design in HARD}),
     "other-glm": (500, other_designs(GLM_ESTIMATORS)),
     "other-defaults": (300, other_designs({"TMLE": (cj.TMLE, {})})),
     "repeats": (1000, {f"{d}; V = {v}, R = {r}": partial(repeated, d, v, r) for d, v, r in REPEATS}),

@@ -4,15 +4,17 @@ from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...columns import Codes, Floats, Mask
 from .._newton import Likelihood
 from .._task import Task
+from ._clusters import Dependence
 from ._member import Member
 from ._ridge import FREE, Tuned, tuned_ridge, weak_ridge
+from ._scores import Scores
 from ._search import search
 from ._terms import SPLINE_TERMS, Factor, Shape, Term, times
 from ._variables import Variables
@@ -22,7 +24,15 @@ _Groups: TypeAlias = dict[Term, Hashable]  # terms, each with the group that sha
 _MOST_EXPANDED = 15  # covariates that get splines and products without having to earn them
 _TUNING_ROWS_A_ROOT = 120  # terms and penalties are chosen on at most 120·√n rows
 _GAIN_A_PENALTY, _GAIN_A_KNOT = 2.0, 4.0  # in deviance, from choosing it on the rows that then judge it
+_CLEARLY_RELEVANT = 6.0  # χ²
 _LEAST_FREEDOM = 0.05  # a group of terms that the data give less is left out
+
+
+class _Choice(NamedTuple):
+    terms: list[Term]
+    penalty: Floats
+    optimism: float
+    coefficients: Floats
 
 
 class Chooser:
@@ -30,9 +40,9 @@ class Chooser:
         self._task, rows = task, _tuning_rows(task)
         design = task.design.take(rows)
         self._variables = variables = Variables(design, task.weights_of(rows))
-        self._evaluate = variables(design.variables())
+        self._raw = design.variables()
+        self._evaluate = variables(self._raw)
         self._target = task.target[rows]
-        self._clusters = None if task.clusters is None else task.clusters[rows]
         category = {int(v): number for number, levels in enumerate(variables.categories) for v in levels}
         # The treatment's own terms are in no group, since shrinking them would bias the effect.
         self._main: _Groups = {(): None} | {
@@ -40,20 +50,24 @@ class Chooser:
             for v in range(variables.given)
         }
         self._likelihood = Likelihood.of(task, self._evaluate(list(self._main)), rows)
+        self._dependence = (
+            None if task.clusters is None else Dependence.around(self._likelihood, task.clusters[rows])
+        )
 
     def main_terms(self) -> Member:
         penalty = weak_ridge(len(self._main), self._likelihood.logistic)
         return Member(self._task, self._variables, list(self._main), penalty, 0.0)
 
     def splines(self) -> Member:
-        return Member(self._task, self._variables, *self._additive)
+        return Member(self._task, self._variables, *self._additive[:3])
 
     def interactions(self) -> Member:
         found, relevance = self._search(), self._relevance.copy()
-        relevance[[self._variables.source[factor.variable] for term in found for factor in term]] += 1e6
+        source = self._variables.source
+        relevance[[source[f.variable] for term in found for f in term if f.variable < len(source)]] += 1e6
         expanded = self._expanded(relevance)
         doubted = self._splines(expanded) | self._products(expanded)
-        return Member(self._task, self._variables, *self._pruned(doubted, found))
+        return Member(self._task, self._variables, *self._pruned(doubted, found)[:3])
 
     def _splines(self, expanded: list[int]) -> _Groups:
         terms: _Groups = {}
@@ -93,17 +107,41 @@ class Chooser:
         bends -= (bends @ shares)[:, None] + lines * ((bends * lines) @ shares)[:, None]
         tests = (bends @ errors.T) ** 2 / (bends**2 @ errors.T**2 + 1e-300)
         return np.asarray(
-            np.maximum(tuned.strength[1:], tests.max(axis=1) * self._variables.continuous[: len(lines)])
+            np.maximum(
+                tuned.strength[1:],
+                tests.max(axis=1) * self._variables.continuous[: len(lines)] / tuned.design_effect[1:],
+            )
         )
 
     @cached_property
-    def _additive(self) -> tuple[list[Term], Floats, float]:
+    def _additive(self) -> _Choice:
         return self._pruned(self._splines(self._expanded(self._relevance)), [])
+
+    def _parts(self, basis: Floats) -> dict[int, Floats]:
+        """Return what each clearly relevant covariate adds to the additive member, which has this basis."""
+        variables, (terms, _, _, coefficients) = self._variables, self._additive
+        sources = np.array([variables.source[term[0].variable] if term else -1 for term in terms])
+        parts = {}
+        for variable in self._expanded(self._relevance):
+            own = sources == variables.source[variable]
+            if own.any() and self._relevance[variables.source[variable]] > _CLEARLY_RELEVANT:
+                parts[variable] = max(coefficients[:, own] @ basis[own], key=np.var)
+        if self._dependence is None:
+            return parts
+        # A curve through a few clusters can trace their outcomes, which a score would carry into every fold.
+        return {v: part for v, part in parts.items() if self._dependence.correlations(part[None])[0] < 0.5}
 
     def _search(self) -> list[Term]:
         """Look for what the additive member lacks. Each of many classes is set against the commonest."""
-        (terms, penalty, _), whole = self._additive, self._likelihood
-        basis, found = self._evaluate(terms), []
+        whole, penalty, found = self._likelihood, self._additive.penalty, []
+        basis, relevance = self._evaluate(self._additive.terms), self._relevance[self._variables.source]
+        if len(parts := self._parts(basis)) > 1:
+            self._variables.add_scores(Scores.of(parts, self._evaluate.scaled, whole.weights))
+            self._evaluate = self._variables(self._raw)
+            relevance = np.append(relevance, np.zeros(len(self._evaluate.scaled) - len(relevance)))
+            # With the parts free, a score must earn its place by a bend, and not by undoing their shrinkage.
+            basis = np.vstack([basis, *(part / (part.std() or 1) for part in parts.values())])
+            penalty = np.append(penalty, weak_ridge(len(parts) + 1, whole.logistic)[1:])
         contrasts: list[tuple[Mask | slice, Floats]] = [(slice(None), whole.response)]
         if self._task.classes > 2:
             codes = self._target.astype(int)
@@ -118,8 +156,8 @@ class Chooser:
                 replace(self._evaluate, scaled=self._evaluate.scaled[:, rows]),
                 Likelihood(basis[:, rows], response[:, rows], whole.weights[rows], whole.logistic),
                 penalty,
-                self._relevance[self._variables.source],
-                None if self._clusters is None else self._clusters[rows],
+                relevance,
+                self._dependence and self._dependence.take(rows),
             )
         return list(dict.fromkeys(found))
 
@@ -129,19 +167,25 @@ class Chooser:
         sizes[is_found] = values[is_found].std(axis=1)
         values /= sizes[:, None]
         doubted = ~is_found & (np.arange(len(groups)) >= len(self._main))
+        added = np.zeros(len(groups)) if self._dependence is None else self._dependence.added_noise(values)
         undersmooth = self._task.design.arms is not None
-        tuned = tuned_ridge(replace(self._likelihood, basis=values), _numbered(groups), doubted, undersmooth)
+        tuned = tuned_ridge(
+            replace(self._likelihood, basis=values), _numbered(groups), doubted, added, undersmooth
+        )
         return tuned._replace(penalty=tuned.penalty * sizes**2, coefficients=tuned.coefficients / sizes)
 
-    def _pruned(self, doubted: _Groups, found: list[Term]) -> tuple[list[Term], Floats, float]:
+    def _pruned(self, doubted: _Groups, found: list[Term]) -> _Choice:
         """Tune the main, doubted and found terms together. Keep those that matter, for a `Member`."""
         groups = self._main | doubted | {term: term for term in found}
         tuned = self._tuned(groups, found)
         keep = tuned.freedom > _LEAST_FREEDOM
         terms = [term for term, kept in zip(groups, keep, strict=True) if kept]
+        effects = {
+            groups[term]: effect for term, effect in zip(terms, tuned.design_effect[keep], strict=True)
+        }
         knots = sum(self._variables.has_knot(factor) for term in found for factor in term)
-        optimism = _GAIN_A_PENALTY * len({groups[term] for term in terms}) + _GAIN_A_KNOT * knots
-        return terms, tuned.penalty[keep], optimism
+        optimism = _GAIN_A_PENALTY * sum(effects.values()) + _GAIN_A_KNOT * knots
+        return _Choice(terms, tuned.penalty[keep], optimism, tuned.coefficients[:, keep])
 
 
 def _numbered(groups: _Groups) -> Codes:

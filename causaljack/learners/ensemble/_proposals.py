@@ -86,7 +86,11 @@ class Proposer:
         bins, variables = self._bins, self._variables
         # Among many levels some look relevant by chance, and must not crowd out the other covariates.
         relevance = relevance - 3 * np.log(variables.siblings)
-        order = [int(v) for v in np.argsort(-coarsened(relevance), kind="stable") if len(bins.knots[v])]
+        order = [
+            int(v)
+            for v in np.argsort(-coarsened(relevance), kind="stable")
+            if len(bins.knots[v]) and v < len(variables.source)
+        ]
         lines = [Factor(variable, Shape.LINE) for variable in order]
         halves = [
             Factor(variable, shape, float(knot))
@@ -101,10 +105,10 @@ class Proposer:
         ]
 
     def _best_products(self, factors: list[Factor], triples: int, residuals: Residuals) -> list[Term]:
-        rows = slice(None, None, -(-len(residuals.score) // _SEED_ROWS))
+        rows = slice(None, None, -(-len(residuals.even) // _SEED_ROWS))
         values = self._bins.evaluate([(factor,) for factor in factors])[:, rows].astype(np.float32)
         variance = (residuals.expected + residuals.seen)[rows]
-        score = (residuals.score[rows] / np.sqrt(variance.mean())).astype(np.float32)
+        score = (residuals.even[rows] / np.sqrt(variance.mean())).astype(np.float32)
         variance, squares = (variance / variance.mean()).astype(np.float32), values * values
         found: dict[Term, float] = {}
         for lead in range(len(factors)) if triples else [0][: len(factors)]:

@@ -26,9 +26,12 @@ class Tuned(NamedTuple):
     coefficients: Floats  # near the optimum
     freedom: Floats  # the degrees of freedom that the data give each term's group
     strength: Floats  # each term's χ²
+    design_effect: Floats  # the factor by which clusters raise each term's variance
 
 
-def tuned_ridge(likelihood: Likelihood, groups: Codes, doubted: Mask, undersmooth: bool) -> Tuned:
+def tuned_ridge(
+    likelihood: Likelihood, groups: Codes, doubted: Mask, added_noise: Floats, undersmooth: bool
+) -> Tuned:
     """Update the penalties a fixed number of times, on a quadratic approximation of the loss.
 
     For squared error it is exact. For classes it is renewed whenever the fit has moved far from it.
@@ -56,12 +59,13 @@ def tuned_ridge(likelihood: Likelihood, groups: Codes, doubted: Mask, undersmoot
         if not likelihood.logistic:
             residual = squares - float(step[0] @ (2 * score - hessian @ step[0]))
             noise = max(residual, 1e-12 * squares) / max(float(total - freedom.sum()), 1)
+        design_effect = 1 + added_noise / noise
         used = np.bincount(members, freedom[tuned]) + 1e-6
         sizes = np.bincount(members, np.square(coefficients).sum(axis=0)[tuned]) / noise + 1e-6 / ceiling
-        penalty[tuned] = np.clip((used / sizes)[members], floor[tuned], ceiling)
+        penalty[tuned] = np.clip((used / sizes)[members] * design_effect[tuned], floor[tuned], ceiling)
     freedom[tuned] = used[members]
     if undersmooth:
         shrunk = 1 - (used / np.bincount(members) / outputs)[members]
         penalty[tuned] = np.maximum(penalty[tuned] * shrunk**2, floor[tuned])
-    strength = (coefficients**2 / variances).max(axis=0) / noise
-    return Tuned(penalty, coefficients, np.where(tuned, freedom, np.inf), strength)
+    strength = (coefficients**2 / variances).max(axis=0) / (noise + added_noise)
+    return Tuned(penalty, coefficients, np.where(tuned, freedom, np.inf), strength, design_effect)

@@ -20,6 +20,7 @@ class Residuals:
     """What a fit leaves unexplained. All are weighted, and have one value a row."""
 
     score: Floats
+    even: Floats  # the same with clusters' shared errors scaled down, so that all candidates compete fairly
     curvature: Floats
     expected: Floats  # the variance of the score, by the model
     seen: Floats  # its square: a term that rests on a few wild rows is discounted by these
@@ -57,7 +58,7 @@ class Bins:
         variance = residuals.expected + residuals.seen
         unit = 1 / np.sqrt(variance.sum())  # keeps single precision in range
         parts = np.empty((values.shape[1], 2 * len(parents)), np.float32)
-        parts[:, : len(parents)] = (values * (residuals.score * unit)).T
+        parts[:, : len(parents)] = (values * (residuals.even * unit)).T
         parts[:, len(parents) :] = (values * values * (variance * unit**2 / 2)).T
         below = (self._coarse @ parts).reshape(-1, _COARSE_BINS, 2, len(parents)).cumsum(axis=1, dtype=float)
         least = _LEAST_ROWS / values.shape[1] / 8 * values.var(axis=1).clip(1e-3, 1)
@@ -78,7 +79,7 @@ class Bins:
         places = codes[:, None] + np.arange(0, 3 * size, size, dtype=np.int32)
         powers = np.column_stack([height, height * x, height * x * x])
         firsts = _summer(powers[:, :2], places[:, :2], 2 * size, inside)
-        linear = np.column_stack([firsts @ residuals.score, firsts @ residuals.mostly_spanned])
+        linear = np.column_stack([firsts @ residuals.even, firsts @ residuals.mostly_spanned])
         seconds = _summer(powers * height[:, None], places, 3 * size, inside)
         square = np.column_stack(
             [seconds @ v for v in (residuals.curvature, residuals.expected, residuals.seen)]

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ...columns import Codes, Floats
+from ...columns import Floats
 from .._newton import Likelihood, newton_step
+from ._clusters import Dependence
 from ._proposals import Proposer
 from ._scan import Bins, Residuals, coarsened
 from ._terms import Evaluator, Term
@@ -23,7 +24,7 @@ def search(
     base: Likelihood,
     penalty: Floats,
     relevance: Floats,
-    clusters: Codes | None,
+    dependence: Dependence | None,
 ) -> list[Term]:
     """Return terms to add to a `base` model of one output, which has this `penalty`.
 
@@ -38,7 +39,7 @@ def search(
         model = replace(base, basis=np.concatenate([base.basis, extra]))
         ridge = np.append(penalty, _weak_ridge(extra, base))
         coefficients = model.minimise(coefficients, ridge, tolerance=0.05)
-        residuals, noise = _residuals(model, coefficients, ridge, clusters, floor)
+        residuals, noise = _residuals(model, coefficients, ridge, dependence, floor)
         floor = floor or _SLIGHT * noise
         pool = [term for term in proposer.propose(chosen, recent, residuals, relevance) if term not in chosen]
         if not pool:
@@ -46,6 +47,8 @@ def search(
         pool = chosen + pool[:_POOL]
         prices = np.array([proposer.price(term) for term in pool])
         values = np.concatenate([extra, evaluate(pool[len(chosen) :])])
+        if dependence is not None:
+            prices *= 1 + dependence.added_noise(values) / noise
         kept = _stepwise(values, prices, residuals, coefficients[0, len(penalty) :], base, most)
         found = [pool[position] for position in kept]
         if frozenset(found) in tried:
@@ -67,7 +70,7 @@ def _weak_ridge(values: Floats, likelihood: Likelihood) -> Floats:
 
 
 def _residuals(
-    model: Likelihood, coefficients: Floats, ridge: Floats, clusters: Codes | None, floor: float
+    model: Likelihood, coefficients: Floats, ridge: Floats, dependence: Dependence | None, floor: float
 ) -> tuple[Residuals, float]:
     """Also return the residual variance, which is at least `floor`."""
     weights, means = model.weights, model.means(coefficients @ model.basis)[0]
@@ -81,12 +84,15 @@ def _residuals(
     if not model.logistic:
         spare = max(1 - freedom.sum() / len(weights), 0.05)
         noise = max(np.average(errors**2, weights=weights) / spare, floor, 1e-300)
-    score = weights * errors
-    if clusters is not None:
-        shared = weights * np.sqrt(variances) * _shared_part(errors / np.sqrt(variances), clusters)
-        score = score - shared + spanned @ (shared @ orthonormal)
+    score = even = weights * errors
+    if dependence is not None:
+        even = score - weights * np.sqrt(variances) * dependence.excess(errors / np.sqrt(variances), noise)
+        # The model's own terms must keep the scores that their penalties leave them, evened out likewise.
+        kept = ridge * coefficients[0] / np.sqrt(1 + dependence.added_noise(model.basis) / noise)
+        even -= spanned @ (inverse @ (model.basis @ even - kept))
     residuals = Residuals(
         score,
+        even,
         weights * variances,
         weights**2 * variances * noise,
         (weights * errors) ** 2,
@@ -94,18 +100,6 @@ def _residuals(
         spanned.compress(freedom > _FREE_ENOUGH, axis=1),
     )
     return residuals, noise
-
-
-def _shared_part(errors: Floats, clusters: Codes) -> Floats:
-    """Return what to subtract, so that a cluster's mean error is no larger than independent rows would give.
-
-    Otherwise every difference between clusters would pass for an effect of their covariates.
-    """
-    sizes, sums, squares = (np.bincount(clusters, values) for values in (None, errors, errors**2))
-    pairs = (sizes - 1) @ squares
-    correlation = np.clip((sums @ sums - squares.sum()) / pairs, 0, 1) if pairs > 0 else 0.0
-    sizes = sizes.clip(1)
-    return np.asarray((sums / sizes * (1 - 1 / np.sqrt(1 + (sizes - 1) * correlation)))[clusters])
 
 
 def _stepwise(

@@ -6,6 +6,7 @@ from scipy.special import ndtri
 
 from ...columns import Codes, Floats, Mask
 from .._task import Design, standardiser
+from ._scores import Scores
 from ._terms import Evaluator, Factor, Shape
 
 _SCORES = np.linspace(-3, 3, 19)
@@ -22,6 +23,7 @@ class Variables:
     def __init__(self, design: Design, weights: Floats) -> None:
         raw, arms = design.variables(), design.arm_columns
         self.given = len(raw)
+        self._scores: Scores | None = None
         self.categories = _categories(design)
         self._first_levels = [np.arange(arms)] * (arms > 1) + self.categories
         self._skewed = {
@@ -48,6 +50,13 @@ class Variables:
         for columns in self.categories:
             self.siblings[np.isin(self.source, columns)] = len(columns) + 1
 
+    def add_scores(self, scores: Scores) -> None:
+        """Append variables, which leaves the meaning of every term as it was."""
+        count, self._scores = len(scores.mixes), scores
+        self.continuous = np.append(self.continuous, [True] * count)
+        self.of_arm = np.append(self.of_arm, [False] * count)
+        self.siblings = np.append(self.siblings, [count] * count)
+
     def has_knot(self, factor: Factor) -> bool:
         """Whether a searched factor's place was chosen from several."""
         return factor.shape != Shape.LINE and bool(self.continuous[factor.variable])
@@ -61,7 +70,9 @@ class Variables:
         scaled = self._extended(raw)
         scaled -= self._centre
         scaled *= self._scale
-        return Evaluator(scaled, self._ranges)
+        return Evaluator(
+            scaled if self._scores is None else np.vstack([scaled, self._scores(scaled)]), self._ranges
+        )
 
 
 def _categories(design: Design) -> list[Codes]:
