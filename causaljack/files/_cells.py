@@ -9,7 +9,7 @@ import pandas as pd
 from ._numbers import read_number
 from ._request import Request
 from ._sheet import Sheet
-from ._words import clean, is_number, key
+from ._words import clean, is_number, is_padded, key
 
 
 class Cells:
@@ -30,14 +30,12 @@ class Cells:
         # Among numbers, such words are missing all the same.
         if request.not_missing and not all(is_number(cell) or key(cell) in absent for cell in values):
             gaps = [at for at in gaps if key(values[at]) not in map(key, request.not_missing)]
+        self.absent = [values[at] for at in gaps if values[at]]  # as they were spelt
         if numbers := {read_number(text, ".") for text in request.missing} - {None}:
             mark = sheet.usual_mark(request) or "."  # -99 may be written -99.00, but 099 is another code
             gaps += [
-                at
-                for at, cell in enumerate(values)
-                if read_number(cell, mark) in numbers and _has_zeros(cell, mark)
+                at for at, v in enumerate(values) if read_number(v, mark) in numbers and not is_padded(v)
             ]
-        self.absent = [values[at] for at in gaps if values[at]]  # as they were spelt
         for at in gaps:
             values[at] = None
         if self.codes.min() < 0:
@@ -55,10 +53,6 @@ class Cells:
     def refuse(self, cell: Any, complaint: str) -> NoReturn:
         place = self.sheet.place(int(np.argmax(self.codes == self.values.index(cell))))
         raise ValueError(f"Column {self.name!r} has {str(cell)[:60]!r} in {place}, {complaint}")
-
-
-def _has_zeros(cell: Any, mark: str) -> bool:
-    return isinstance(cell, str) and cell.rstrip("0").endswith(mark)
 
 
 def _are_tidy(cells: list[Any]) -> bool:

@@ -36,6 +36,8 @@ def find_header(top: Sequence[Row], wanted: Sequence[str] | None) -> tuple[int, 
             words.append(len(cells) - numbers)
             if numbers and len(cells) >= usual:
                 break
+        else:  # among words alone, a header that leaves the row names unnamed would lose to the data
+            words[0] += len(rows[0]) > 1 and is_blank(top[0][1][0])
         at = words.index(max(words))
         return at, (0, min(len(rows[at]), usual))
     fits = []

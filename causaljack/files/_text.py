@@ -4,8 +4,9 @@ import csv
 import io
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
+from statistics import median_high
 
 from ..columns import warn
 from ._bulk import read_at_once
@@ -43,18 +44,28 @@ def _dialect(sample: bytes, encodings: list[str], request: Request) -> tuple[str
     if given is not None and (len(given) != 1 or given in '"\r\n'):
         raise ValueError(f"sep= takes one character, or 'tab'; got {given!r}.")
 
-    def merit(choice: tuple[str, str]) -> tuple[int, bool, bool, int]:
+    def merit(choice: tuple[str, str]) -> tuple[int, bool, bool, int, int]:
         top: list[Row] = []
         with suppress(ValueError):  # a wrong separator can make the quotes look broken
             top.extend(islice(filled(_rows(sample, *choice)), HEADER_SEARCH))
         found, names = find_header(top, request.wanted)[1]
+        # Commas in a column of remarks may part every row, but not the header too.
+        parted = _longest_table([len(cells) for _, cells in top]) if names > 2 else 0
         # Spaces also part words, so they come last.
-        return found, choice[0] == encodings[0], names > 1 and choice[1] != " ", names
+        return found, choice[0] == encodings[0], names > 1 and choice[1] != " ", parted, names
 
     usual = max(((e, s) for e in encodings for s in ([given] if given else _SEPARATORS)), key=merit)
     spaced = (usual[0], given or " ")
-    # The one column of a file may have spaces in its name.
-    return spaced if merit(spaced) > merit(usual) and not merit(usual)[2] else usual
+    own, other = merit(spaced), merit(usual)
+    if other[2]:  # only spaces that make a longer and wider table, as beside decimal commas
+        return spaced if own[0] >= other[0] and own[3] > other[3] and own[4] > other[4] else usual
+    return spaced if own > other else usual  # the one column of a file may have spaces in its name
+
+
+def _longest_table(widths: list[int]) -> int:
+    """Count the most lines in a row that are about as wide as usual. R's header is one short."""
+    least = median_high(widths) - 1
+    return max(len(list(lines)) for fits, lines in groupby(width >= least for width in widths) if fits)
 
 
 def _rows(content: bytes, encoding: str, separator: str) -> Iterator[Row]:

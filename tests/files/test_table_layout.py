@@ -147,3 +147,28 @@ def test_the_header_is_found_without_any_column_being_named(title, options, inde
 def test_a_file_without_a_header_is_refused():
     with pytest.raises(ValueError, match="no header"):
         cj.read(store(cohort()[NUMBERS], "f.csv", header=False))
+
+
+@pytest.mark.parametrize(("separator", "inside"), [("\t", ","), (";", ","), ("|", ";"), (",", ";")])
+def test_remarks_full_of_another_separator_do_not_part_the_columns(separator, inside):
+    df = cohort().assign(note=f"{inside} ".join("abcdefghij"))
+    found = cj.read(store(df, "f.csv", sep=separator))
+    assert (list(found), found.y.tolist()) == (list(df), df.y.tolist())
+
+
+def test_commas_in_titles_names_and_numbers_do_not_part_the_columns():
+    df = cohort().rename(columns={"y": "y, kg"})
+    Path("f.csv").write_text(
+        "Study, 2020\nEast, North, South\n" + df.to_csv(index=False, sep=";", decimal=",")
+    )
+    assert cj.read("f.csv")["y, kg"].tolist() == cohort().y.tolist()
+
+
+def test_decimal_commas_between_spaces_do_not_part_the_columns():
+    assert cj.read(store(cohort(), "f.csv", sep=" ", decimal=",")).y.tolist() == cohort().y.tolist()
+
+
+def test_a_table_of_words_with_row_names_keeps_its_header():
+    df = cohort().assign(a=lambda df: df.a.map({0: "no", 1: "yes"}))[["site", "a"]]
+    df.rename(index="P{}".format).to_csv("f.csv")
+    assert cj.read("f.csv").a.tolist() == cohort().a.tolist()
