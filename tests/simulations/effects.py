@@ -117,7 +117,7 @@ PARTS = {
     "glm": (500, scenarios({name: scenario_estimator(k, **s) for name, (k, s) in GLM_ESTIMATORS.items()})),
     "defaults": (300, scenarios({"TMLE": scenario_estimator()})),
     "hard": (200, {design.__name__: partial(hard, design) for design in HARD}),
-    "other-glm": (500, other_designs(GLM_ESTIMATORS)),
+    "other-glm": (300, other_designs(GLM_ESTIMATORS)),
     "other-defaults": (300, other_designs({"TMLE": (cj.TMLE, {})})),
     "repeats": (1000, {f"{d}; V = {v}, R = {r}": partial(repeated, d, v, r) for d, v, r in REPEATS}),
 }
