@@ -1,5 +1,7 @@
 """What the default models learn, what they leave alone, and what their folds share."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -149,6 +151,15 @@ def test_shared_tuning_leaves_the_coefficients_to_each_fold():
     learner = bind("ensemble", task_of(df.assign(y=df.y + 0.5 * ~rows), "y"), share_tuning=True)
     fitted = learner.fit(rows)(learner.task.design.take(rows))
     assert fitted.mean() == pytest.approx(df.y[rows].mean())
+
+
+def test_a_pickled_model_predicts_alike_and_holds_no_rows():
+    df = study(4000)
+    x = df[["x", "dose"]]
+    model = cj.SuperLearnerRegressor(cv=2).fit(x, df.y + 2 * (df.x > 0) * (df.dose > 2))
+    pickled = pickle.dumps(model)
+    assert_allclose(pickle.loads(pickled).predict(x), model.predict(x))
+    assert len(pickled) < df.x.nbytes
 
 
 def test_units_change_nothing_where_terms_are_found():
