@@ -13,6 +13,7 @@ from ._reading import EffectReader
 
 class _EffectEstimator(Estimator):
     _substitute: ClassVar[bool]
+    missing_covariates = "raise"  # for pickles from before the option
 
     def __init__(
         self,

@@ -15,7 +15,7 @@ from ._variables import Variables
 
 _MOST_ROUNDS, _MOST_TERMS, _ROWS_A_TERM, _POOL = 20, 80, 12, 60
 _FREE_ENOUGH = 0.1  # a term that is shrunk more than this explains next to nothing of a candidate
-_SLIGHT = 1e-6  # of the first residual variance: less than this is not worth explaining
+_SLIGHT = 1e-9  # of the outcome's variance: less than this is not worth explaining
 
 
 def search(
@@ -33,14 +33,13 @@ def search(
     proposer, most = Proposer(variables, Bins(evaluate)), min(len(base.weights) // _ROWS_A_TERM, _MOST_TERMS)
     chosen: list[Term] = []
     recent: list[Term] = []
-    tried, coefficients, floor = {frozenset(chosen)}, base.flat_start(), 0.0
+    tried, coefficients = {frozenset(chosen)}, base.flat_start()
     for _ in range(_MOST_ROUNDS):
         extra = evaluate(chosen)
         model = replace(base, basis=np.concatenate([base.basis, extra]))
         ridge = np.append(penalty, _weak_ridge(extra, base))
         coefficients = model.minimise(coefficients, ridge, tolerance=0.05)
-        residuals, noise = _residuals(model, coefficients, ridge, dependence, floor)
-        floor = floor or _SLIGHT * noise
+        residuals, noise = _residuals(model, coefficients, ridge, dependence)
         pool = [term for term in proposer.propose(chosen, recent, residuals, relevance) if term not in chosen]
         if not pool:
             break
@@ -70,9 +69,9 @@ def _weak_ridge(values: Floats, likelihood: Likelihood) -> Floats:
 
 
 def _residuals(
-    model: Likelihood, coefficients: Floats, ridge: Floats, dependence: Dependence | None, floor: float
+    model: Likelihood, coefficients: Floats, ridge: Floats, dependence: Dependence | None
 ) -> tuple[Residuals, float]:
-    """Also return the residual variance, which is at least `floor`."""
+    """Also return the residual variance."""
     weights, means = model.weights, model.means(coefficients @ model.basis)[0]
     errors = model.response[0] - means
     variances = means * (1 - means) + 1e-9 if model.logistic else np.ones(len(means))
@@ -83,7 +82,7 @@ def _residuals(
     freedom, noise = np.einsum("ij,ij->j", orthonormal, spanned), 1.0
     if not model.logistic:
         spare = max(1 - freedom.sum() / len(weights), 0.05)
-        noise = max(np.average(errors**2, weights=weights) / spare, floor, 1e-300)
+        noise = max(np.average(errors**2, weights=weights) / spare, _SLIGHT * model.response.var(), 1e-300)
     score = even = weights * errors
     if dependence is not None:
         even = score - weights * np.sqrt(variances) * dependence.excess(errors / np.sqrt(variances), noise)
