@@ -1,6 +1,7 @@
 """Treatment effects against DoubleML, and their growth with the number of rows."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -21,9 +22,13 @@ def simulated(rows):
     return df
 
 
+def interval(estimator, df, **options):
+    return cj.jackknife(estimator, df, **options).interval()
+
+
 def large_jackknife(df, folds=20, cross_fit=False):
     tmle = cj.TMLE(treatment="a", outcome="y", covariates=COLUMNS, cross_fit=cross_fit, **GLMS)
-    return cj.jackknife(tmle, df, folds=folds).interval()
+    return interval(tmle, df, folds=folds)
 
 
 def double_ml(df, treatment, outcome, covariates):
@@ -42,27 +47,20 @@ def main():
     everyone = cj.datasets.nhefs()
     nhefs = everyone.dropna(subset="wt82_71")
     roles = {"treatment": "qsmk", "outcome": "wt82_71", "covariates": CONFOUNDERS}
-    glm = cj.TMLE(**roles, **GLMS, cross_fit=False)
-    steady = cj.TMLE(**roles, **GLMS)
     medium, large = simulated(100_000), simulated(1_000_000)
 
-    for name, work, peer in [
-        ("NHEFS", lambda: cj.jackknife(glm, nhefs).interval(), double_ml(nhefs, **roles)),
-        (
-            "NHEFS, cross-fitted and steady",
-            lambda: cj.jackknife(steady, nhefs).interval(),
-            double_ml(nhefs, **roles),
-        ),
-        (
-            "100,000 × 10, cross-fitted and steady",
-            lambda: large_jackknife(medium, None, True),
-            double_ml(medium, "a", "y", COLUMNS),
-        ),
-        ("100,000 × 10", lambda: large_jackknife(medium), double_ml(medium, "a", "y", COLUMNS)),
-    ]:
-        ours, theirs = seconds(work, peer, rounds=7)
-        detail = f"{ours:.3f} s against {theirs:.3f} s"
-        report(f"GLM jackknife on {name}", ours / theirs, "× DoubleML", at_most=1, detail=detail)
+    simple = {"treatment": "a", "outcome": "y", "covariates": COLUMNS}
+    for name, df, columns in [("NHEFS", nhefs, roles), ("100,000 × 10", medium, simple)]:
+        crossed, plain = (cj.TMLE(**columns, **GLMS, cross_fit=cross_fit) for cross_fit in (True, False))
+        calls = {
+            "folds=20": (partial(interval, crossed, df, folds=20), 0.5),
+            "folds=20, not cross-fitted": (partial(interval, plain, df, folds=20), 0.5),
+            "the default call": (partial(interval, crossed, df), 1),
+        }
+        *ours, theirs = seconds(*(work for work, _ in calls.values()), double_ml(df, **columns), rounds=7)
+        for (call, (_, most)), taken in zip(calls.items(), ours, strict=True):
+            detail = f"{taken:.3f} s against {theirs:.3f} s"
+            report(f"GLMs on {name}, {call}", taken / theirs, "× DoubleML", at_most=most, detail=detail)
 
     boosted = cj.TMLE(**roles, outcome_model="xgboost", propensity_model="xgboost")
     both, alone = seconds(lambda: cj.jackknife(boosted, nhefs), lambda: boosted.estimate(nhefs), rounds=3)
@@ -72,7 +70,7 @@ def main():
 
     default = cj.TMLE(**roles, missing_outcome="model")
     (taken,) = seconds(lambda: cj.jackknife(default, everyone), rounds=2)
-    report("The defaults on NHEFS, with missing outcomes", taken, "s", at_most=5)
+    report("The defaults on NHEFS, with missing outcomes", taken, "s", at_most=1.3)
 
     for cross_fit in (False, True):
         name = f"1,000,000 rows, cross_fit={cross_fit}"
