@@ -136,12 +136,15 @@ class Chooser:
         whole, penalty, found = self._likelihood, self._additive.penalty, []
         basis, relevance = self._evaluate(self._additive.terms), self._relevance[self._variables.source]
         if len(parts := self._parts(basis)) > 1:
-            self._variables.add_scores(Scores.of(parts, self._evaluate.scaled, whole.weights))
+            scores = Scores.of(parts, self._evaluate.scaled, whole.weights)
+            self._variables.add_scores(scores)
             self._evaluate = self._variables(self._raw)
             relevance = np.append(relevance, np.zeros(len(self._evaluate.scaled) - len(relevance)))
             # With the parts free, a score must earn its place by a bend, and not by undoing their shrinkage.
-            basis = np.vstack([basis, *(part / (part.std() or 1) for part in parts.values())])
-            penalty = np.append(penalty, weak_ridge(len(parts) + 1, whole.logistic)[1:])
+            basis = np.vstack(
+                [basis, *(part / (part.std() or 1) for part in scores.parts(self._evaluate.scaled))]
+            )
+            penalty = np.append(penalty, weak_ridge(len(scores.curves) + 1, whole.logistic)[1:])
         contrasts: list[tuple[Mask | slice, Floats]] = [(slice(None), whole.response)]
         if self._task.classes > 2:
             codes = self._target.astype(int)

@@ -12,7 +12,7 @@ from ._terms import TAIL, Evaluator, Factor, Shape, Term, times
 _ROWS_A_BIN, _MOST_BINS, _COARSE_BINS = 12, 1024, 16
 _LEAST_ROWS = 8  # on either side of a knot
 _LEAST_NEW = 1e-4  # the share of a term's variation that the model must leave unexplained
-_SHAPES = (Shape.ABOVE, Shape.BELOW, Shape.RISE, Shape.FALL)
+_SHAPES = (Shape.ABOVE, Shape.BELOW, Shape.SIGN, Shape.RISE, Shape.FALL)
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Bins:
         k = knots[allowed, None]
         (low, low_x), (s0, s1, s2) = linear[:, :-1][:, allowed], square[:, :-1][:, allowed]
         (high, high_x), (t0, t1, t2) = linear[:, -1:] - (low, low_x), square[:, -1:] - (s0, s1, s2)
-        sums = [(high, t0), (low, s0)]
+        sums = [(high, t0), (low, s0), (high - low, t0 + s0)]
         if size > 2:
             sums += [
                 (high_x - k * high, t2 - k * (2 * t1 - k * t0)),

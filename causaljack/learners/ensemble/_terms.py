@@ -20,9 +20,10 @@ class Shape(IntEnum):
     LINE = 1  # the same, level in its far tails
     ABOVE = 2  # 1 from the knot upwards
     BELOW = 3
-    RISE = 4  # the distance above the knot
-    FALL = 5
-    SPLINE = 6  # the knot numbers the spline's terms
+    SIGN = 4  # −1 below the knot, and 1 from it upwards
+    RISE = 5  # the distance above the knot
+    FALL = 6
+    SPLINE = 7  # the knot numbers the spline's terms
 
 
 class Factor(NamedTuple):
@@ -56,6 +57,8 @@ class Evaluator:
                 return np.asarray(values >= knot, dtype=float)
             case Shape.BELOW:
                 return np.asarray(values < knot, dtype=float)
+            case Shape.SIGN:
+                return np.where(values >= knot, 1.0, -1.0)
             case Shape.RISE:
                 return np.asarray(np.maximum(values - knot, 0))
             case Shape.FALL:
