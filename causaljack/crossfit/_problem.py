@@ -133,12 +133,18 @@ class TwoStepProblem(Problem):
         leave_out = np.concatenate([_most_spread(step, np.array(found)) for step, found in by_step], axis=-1)
         estimate = np.mean(centres, axis=0) if self.cross_fit else centres[0]
         assert first is not None
+        fold_errors = first.fold_errors
+        factors = [step.understatement() for step in self.steps]
+        if max(factors) > 1:
+            stretch = np.repeat(np.sqrt(factors), [len(own.values) for own in first.solutions])
+            leave_out += (stretch - 1) * (leave_out - leave_out.mean(axis=1, keepdims=True))
+            fold_errors = replace(first, stretch=stretch).fold_errors
         return Run(
             self.describe(first.solutions),
             [Replicates(estimate, np.array(centres), leave_out)],
             method,
             np.sqrt(np.mean(variances, axis=0)) if variances else None,
-            first.fold_errors,
+            fold_errors,
         )
 
     def _fit_without(self, partitions: Sequence[Partition], with_values: bool, job: _Job) -> list[FoldFit]:

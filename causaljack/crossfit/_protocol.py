@@ -41,6 +41,10 @@ class TwoStep(ABC):
         """Return value × row: each row's share of the error, which is its influence value over n."""
         return None
 
+    def understatement(self) -> float:
+        """Return the factor by which the variance is to be raised, for choices that all folds share."""
+        return 1.0
+
     def summarise(self, models: Any) -> Any:
         """Return something small about one fit, for diagnostics. The models themselves are not kept."""
         return None

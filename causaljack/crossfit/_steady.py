@@ -18,6 +18,7 @@ class FixedPredictions:
     steps: Sequence[TwoStep]
     solutions: Sequence[Solution]
     influences: Sequence[Floats] | None
+    stretch: Floats | float = 1.0  # of each value's errors
 
     def fold_errors(self, units: Codes, dealt: Codes) -> Floats:
         """Return partition × fold × value, from each row's unit and partition × unit folds.
@@ -27,7 +28,9 @@ class FixedPredictions:
         folds = int(dealt.max()) + 1
         if self.influences is None:
             affordable = dealt[: max(_CHEAP_ROWS // len(units), 5)]
-            return np.array([self._held_out(Partition(own[units], list(range(folds)))) for own in affordable])
+            return self.stretch * np.array(
+                [self._held_out(Partition(own[units], list(range(folds)))) for own in affordable]
+            )
         totals = [
             np.bincount(units[step.positions], row, dealt.shape[1])
             for step, influence in zip(self.steps, self.influences, strict=True)
@@ -35,7 +38,7 @@ class FixedPredictions:
         ]
         cells = (dealt + folds * np.arange(len(dealt))[:, None]).ravel()
         sums = [np.bincount(cells, np.tile(total, len(dealt))) for total in totals]
-        return np.array(sums, dtype=float).T.reshape(len(dealt), folds, -1)
+        return np.asarray(self.stretch * np.array(sums, dtype=float).T.reshape(len(dealt), folds, -1))
 
     def _held_out(self, partition: Partition) -> Floats:
         pairs = zip(self.steps, self.solutions, strict=True)

@@ -28,6 +28,11 @@ class Group(TwoStep):
     def __post_init__(self) -> None:
         self.deciding = slice(len(self.estimands.compared))
 
+    def understatement(self) -> float:
+        """Terms that were picked on all rows leave held-out residuals smaller than new rows' would be."""
+        flattered = [learner for learner in self.learners.values() if learner.search_optimism]
+        return 1 + float(sum(own.search_optimism / own.task.training_rows(None).sum() for own in flattered))
+
     def fit(self, rows: Mask | None) -> dict[str, Predictor]:
         return {name: learner.fit(rows) for name, learner in self.learners.items()}
 

@@ -35,6 +35,7 @@ class Stack(Learner):
         self._members = members
         self._folds = folds
         self.optimism = max(member.optimism for member in members.values())
+        self.search_optimism = max(member.search_optimism for member in members.values())
         for member in members.values():
             member.peers = list(members.values())
 

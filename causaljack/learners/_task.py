@@ -104,6 +104,7 @@ class Learner(ABC):
 
     # The deviance by which choices made on all rows, when it was bound, flatter its held-out fits.
     optimism = 0.0
+    search_optimism = 0.0  # the part of it that comes from picking terms, which grows with their number
 
     def __init__(self, task: Task) -> None:
         self.task = task

@@ -11,6 +11,7 @@ from scipy.special import expit, softmax
 
 import causaljack as cj
 from causaljack.columns import Table, read_features
+from causaljack.effects._group import Group
 from causaljack.learners import Design, Task, bind
 from causaljack.learners.ensemble._chooser import Chooser, _tuning_rows
 
@@ -22,6 +23,7 @@ SHAPES = {
     "either but not both": lambda x: 2.5 * ((x[:, 1] > 0) ^ (x[:, 3] > 0)),
     "slope past a threshold": lambda x: 2 * (x[:, 1] > 0) * x[:, 3],
     "three thresholds": lambda x: 3 * ((x[:, 0] > -0.5) & (x[:, 1] < 0.5) & (x[:, 3] > -0.2)),
+    "product of three signs": lambda x: 1.5 * np.sign(x[:, 0] * x[:, 1] * x[:, 3]),
     "product of three": lambda x: 1.5 * x[:, 0] * x[:, 1] * x[:, 3],
 }
 
@@ -151,6 +153,18 @@ def test_shared_tuning_leaves_the_coefficients_to_each_fold():
     learner = bind("ensemble", task_of(df.assign(y=df.y + 0.5 * ~rows), "y"), share_tuning=True)
     fitted = learner.fit(rows)(learner.task.design.take(rows))
     assert fitted.mean() == pytest.approx(df.y[rows].mean())
+
+
+@pytest.mark.parametrize("options", [{"folds": 20}, {}])
+def test_the_variance_is_raised_for_the_terms_that_all_folds_share(options, monkeypatch):
+    df = study(500)
+    df["y"] += 4 * (df.x > 0.3) * (df.dose < 2.5)
+    tmle = effect(outcome_model="ensemble", covariates=["x", "z", "kind", "dose"])
+    raised = cj.jackknife(tmle, df, **options)
+    monkeypatch.setattr(Group, "understatement", lambda self: 1.0)
+    plain = cj.jackknife(tmle, df, **options)
+    assert_allclose(raised.estimate, plain.estimate)
+    assert_allclose((raised.se / plain.se) ** 2, 1 + (2 + 4 + 4) / 500, atol=0.002)  # one term with two knots
 
 
 def test_a_pickled_model_predicts_alike_and_holds_no_rows():

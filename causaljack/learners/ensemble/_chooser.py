@@ -67,7 +67,12 @@ class Chooser:
         relevance[[source[f.variable] for term in found for f in term if f.variable < len(source)]] += 1e6
         expanded = self._expanded(relevance)
         doubted = self._splines(expanded) | self._products(expanded)
-        return Member(self._task, self._variables, *self._pruned(doubted, found)[:3])
+        choice = self._pruned(doubted, found)
+        member = Member(self._task, self._variables, choice.terms, choice.penalty, choice.optimism)
+        knots = sum(self._variables.has_knot(factor) for term in found for factor in term)
+        member.optimism += _GAIN_A_KNOT * knots
+        member.search_optimism = _GAIN_A_PENALTY * len(found) + _GAIN_A_KNOT * knots
+        return member
 
     def _splines(self, expanded: list[int]) -> _Groups:
         terms: _Groups = {}
@@ -186,8 +191,7 @@ class Chooser:
         effects = {
             groups[term]: effect for term, effect in zip(terms, tuned.design_effect[keep], strict=True)
         }
-        knots = sum(self._variables.has_knot(factor) for term in found for factor in term)
-        optimism = _GAIN_A_PENALTY * sum(effects.values()) + _GAIN_A_KNOT * knots
+        optimism = _GAIN_A_PENALTY * sum(effects.values())
         return _Choice(terms, tuned.penalty[keep], optimism, tuned.coefficients[:, keep])
 
 

@@ -34,6 +34,10 @@ class Ensemble(Stack):
     def __init__(self, task: Task) -> None:
         super().__init__(task, ensemble_members(task))
         self._whole = None if _is_trivial(task) else super()._fit(task.training_rows(None))
+        if self._whole is not None:
+            self.search_optimism = float(
+                self._whole.weights @ [m.search_optimism for m in self._members.values()]
+            )
 
     def _fit(self, rows: Mask) -> StackedFit:
         assert self._whole is not None, "a trivial task gets a constant"

@@ -51,4 +51,4 @@ class Scores:
 
 
 def _read(curves: list[_Curve], scaled: Floats) -> Floats:
-    return np.array([np.interp(scaled[variable], *corners) for variable, *corners in curves])
+    return np.array([np.interp(scaled[variable], x, y) for variable, x, y in curves])
