@@ -1,12 +1,11 @@
 """Refuse at once a path that could not be written after a long run, or that holds something else."""
 
 import os
-import re
-import stat
 from collections.abc import Iterable
 from pathlib import Path
 
 from ..columns import check_choice
+from ..inference import RESULT_START, holds_other_content, is_read_only
 
 # How a file of each kind begins.
 _FIGURES = {
@@ -17,7 +16,6 @@ _FIGURES = {
     **dict.fromkeys([".tif", ".tiff"], rb"II\*\0|MM\0\*"),
     ".eps": rb"%!PS",
 }
-_RESULT = rb'\s*\{(?s:.*)"format"\s*:\s*"causaljack result"'
 
 
 def check_figure_path(path: Path) -> None:
@@ -26,7 +24,7 @@ def check_figure_path(path: Path) -> None:
 
 
 def check_result_path(path: Path) -> None:
-    _check_replaceable(path, _RESULT, "a saved result")
+    _check_replaceable(path, RESULT_START, "a saved result")
 
 
 def check_distinct(paths: Iterable[Path | None]) -> None:
@@ -46,17 +44,13 @@ def check_writable(path: Path) -> None:
         )
     if not os.access(target.parent, os.W_OK):
         raise ValueError(f"Cannot write {path}: permission is denied.")
-    # Replacing a file needs no right to write to it, and root has every right.
-    if target.exists() and not (target.stat().st_mode & stat.S_IWUSR and os.access(target, os.W_OK)):
+    if target.exists() and is_read_only(target):
         raise ValueError(f"Cannot write {path}: it is read-only. Choose another name.")
 
 
 def _check_replaceable(path: Path, start: bytes, kind: str) -> None:
     check_writable(path)
-    if path.expanduser().exists():
-        with path.expanduser().open("rb") as file:
-            content = file.read(2**16)
-        if content and not re.match(start, content):
-            raise ValueError(
-                f"{path} is not {kind}, and would be overwritten. Choose another name, or delete it first."
-            )
+    if path.expanduser().exists() and holds_other_content(path.expanduser(), start):
+        raise ValueError(
+            f"{path} is not {kind}, and would be overwritten. Choose another name, or delete it first."
+        )

@@ -11,10 +11,12 @@ from ._result import JackknifeResult, load, with_dropped_rows
 from ._row_labels import read_clusters
 from ._runner import Runner
 from ._shared_state import caught_warnings, steady_arithmetic
-from ._storage import write_atomically
+from ._storage import RESULT_START
+from ._writing import holds_other_content, is_read_only, write_atomically
 
 __all__ = [
     "DEFAULT_FOLDS",
+    "RESULT_START",
     "Chart",
     "Component",
     "Description",
@@ -30,6 +32,8 @@ __all__ = [
     "caught_warnings",
     "count_units",
     "heading",
+    "holds_other_content",
+    "is_read_only",
     "jackknife",
     "load",
     "max_statistics",

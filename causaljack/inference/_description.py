@@ -44,6 +44,7 @@ class Description:
     notes: list[str] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # diagnostics: summaries only
     charts: dict[str, Chart] = field(default_factory=dict)  # by the name of the table
+    trend: Literal[-1, 0, 1] = 0  # -1 if the true curve can only fall, and 1 if it can only rise
 
     @property
     def layout(self) -> Layout:

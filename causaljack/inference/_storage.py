@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import secrets
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -17,9 +16,11 @@ from ._labels import decode_index, decode_table, decode_value, encode_index, enc
 from ._plan import PAPER, Plan
 from ._protocol import Replicates
 from ._record import Record
+from ._writing import write_atomically
 
 _FORMAT = "causaljack result"
 _VERSION = 2
+RESULT_START = rb'\s*\{(?s:.*)"format"\s*:\s*"causaljack result"'
 
 # Spelt out, so that a new attribute cannot change the format unnoticed.
 _RECORD_FIELDS = ("method", "rows", "clusters", "seed", "dof", "dropped")
@@ -32,6 +33,7 @@ _DESCRIPTION_FIELDS = (
     "bias_corrected",
     "construction",
     "notes",
+    "trend",
 )
 _COMPONENT_FIELDS = ("scale", "lowest", "highest", "null", "flag")
 _FIT_FIELDS = ("estimate", "centres", "leave_out", "linear")
@@ -47,7 +49,7 @@ def write(record: Record, path: str | os.PathLike[str]) -> None:
         "checksum": _checksum(body),
         "result": body,
     }
-    write_atomically(path, (json.dumps(document, allow_nan=False) + "\n").encode())
+    write_atomically(path, (json.dumps(document, allow_nan=False) + "\n").encode(), RESULT_START)
 
 
 def _refuse_label(label: Any) -> None:
@@ -74,7 +76,7 @@ def _migrated(document: dict[str, Any]) -> dict[str, Any]:
     if document["version"] == 1:
         fits = [fit | {"linear": None} for fit in body["fits"]]
         body = body | {"dropped": 0, "plan": asdict(PAPER), "fits": fits}
-    return body
+    return {"trend": 0} | body
 
 
 def _refuse_newer(version: Any, name: object) -> None:
@@ -83,26 +85,6 @@ def _refuse_newer(version: Any, name: object) -> None:
             f"{name} has format version {version}, newer than the version {_VERSION} that this "
             "release reads. Upgrade causaljack to open it."
         )
-
-
-def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
-    """Leave either the old file or the whole new one, whatever interrupts the writing."""
-    target = Path(path).expanduser().resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {path}: its folder does not exist. Create it first.")
-    partial = target.with_name(f".{secrets.token_hex(6)}.partial")
-    try:
-        with partial.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            partial.chmod(target.stat().st_mode)
-        os.replace(partial, target)
-    except OSError as error:
-        raise type(error)(f"Cannot write {path}: {error.strerror or error}.") from error
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def read(path: str | os.PathLike[str]) -> Record:

@@ -205,3 +205,31 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatc
     with pytest.raises(OSError, match="No space left"):
         RESULTS["function"]().save(tmp_path / "result.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_saving_over_data_or_a_read_only_file_keeps_it(tmp_path):
+    result, path = RESULTS["function"](), tmp_path / "cohort.csv"
+    for copy, rows in [("cohort.old.csv", "a,y\n1,2\n"), ("cohort.old1.csv", "a,y\n3,4\n")]:
+        path.write_text(rows)
+        with pytest.warns(UserWarning, match=f"holds something else, .* kept as {copy}"):
+            result.save(path)
+        assert (tmp_path / copy).read_text() == rows
+    path.chmod(0o444)
+    with pytest.warns(UserWarning, match="is read-only"):
+        result.map(lambda values: 2 * values).save(path)
+    assert_allclose(cj.load(path).estimate, 2 * cj.load(tmp_path / "cohort.old2.csv").estimate)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_empty_file_or_an_earlier_result_is_simply_replaced(tmp_path):
+    (tmp_path / "result.json").touch()
+    for _ in range(2):
+        RESULTS["function"]().save(tmp_path / "result.json")
+    assert len(list(tmp_path.iterdir())) == 1
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_is_not_replaced(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(OSError, match="not a plain file"):
+        RESULTS["function"]().save(tmp_path / "pipe")
