@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..columns import check_choice, check_fraction
-from ..display import as_text, readable
+from ..display import as_text, further_columns, readable
 from ..files import match_value
 from ..inference import JackknifeResult, write_atomically
 from ._messages import in_flags, printable
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CODES = "group_codes"  # the diagnostic table that keeps a 0/1 group's codes beside its labels
-_WIDER = 0.025  # in 1/dof: an interval is about 3% wider than the design's degrees of freedom would make it
 
 
 def check_output(output: Output, inputs: list[Path], save: Path | None = None) -> None:
@@ -110,7 +109,7 @@ def emit(result: JackknifeResult, output: Output) -> None:
 
     # A CSV file's columns may be read by position, so these come last, and only where they tell something.
     further = ["dof", "fmi"] if facts.imputations > 1 else ["dof"]
-    plain = facts.imputations == 1 and not facts.strata and (1 / own["dof"] - 1 / facts.dof).max() <= _WIDER
+    plain = not facts.strata and not further_columns(facts)
     exported = table if output.csv and plain else table.assign(**{n: own[n].to_numpy() for n in further})
     _write(exported, settings, text, output)
 

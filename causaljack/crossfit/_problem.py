@@ -130,7 +130,8 @@ class TwoStepProblem(Problem):
                 candidates.append(found)
 
         by_step = zip(self.steps, zip(*candidates, strict=True), strict=True)
-        leave_out = np.concatenate([_most_spread(step, np.array(found)) for step, found in by_step], axis=-1)
+        kept = [_most_spread(step, np.array(found), partitions[0]) for step, found in by_step]
+        leave_out = np.concatenate(kept, axis=-1)
         estimate = np.mean(centres, axis=0) if self.cross_fit else centres[0]
         assert first is not None
         fold_errors = first.fold_errors
@@ -211,7 +212,7 @@ def _describe(partitions: Sequence[Partition], job: _Job) -> str:
     return "without folds " + " and ".join(repr(partition.labels[fold]) for fold in omitted)
 
 
-def _most_spread(step: TwoStep, candidates: Floats) -> Floats:
+def _most_spread(step: TwoStep, candidates: Floats, partition: Partition) -> Floats:
     """The reuse rule: of repeat × kind × fold × value, keep the kind whose deciding values vary most."""
-    spread = candidates[..., step.deciding].var(axis=2).sum(axis=(0, 2))
+    spread = np.square(partition.centred(candidates[..., step.deciding])).sum(axis=(0, 2, 3))
     return np.asarray(candidates[:, spread.argmax()])

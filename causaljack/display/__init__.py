@@ -1,6 +1,17 @@
 """Text and figures, made from plain tables. Figures are in `plots`, which alone loads Matplotlib."""
 
 from ._layout import Chart, Layout
-from ._text import REFERENCE, Facts, as_html, as_text, flag, heading, readable
+from ._text import REFERENCE, Facts, as_html, as_text, flag, further_columns, heading, readable
 
-__all__ = ["REFERENCE", "Chart", "Facts", "Layout", "as_html", "as_text", "flag", "heading", "readable"]
+__all__ = [
+    "REFERENCE",
+    "Chart",
+    "Facts",
+    "Layout",
+    "as_html",
+    "as_text",
+    "flag",
+    "further_columns",
+    "heading",
+    "readable",
+]

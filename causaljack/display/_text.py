@@ -62,12 +62,15 @@ def percent(level: float) -> str:
 def heading(facts: Facts, level: float) -> list[str]:
     """Return the lines that say what was estimated, and how."""
     rows = f"{facts.rows:,} rows" + f" ({facts.dropped:,} more were dropped)" * bool(facts.dropped)
-    for count, name in [(facts.clusters, "clusters"), (facts.strata, "strata")]:
+    for count, name in [
+        (facts.clusters, "clusters"),
+        (facts.strata, "strata" if facts.strata != 1 else "stratum"),
+    ]:
         rows += f" in {count:,} {name}" if count else ""
     rows += f"; {facts.imputations} imputations" * (facts.imputations > 1)
     folds = f"{facts.folds} folds" + f", {facts.repeats} repeats" * (facts.repeats > 1)
     folds += f", {facts.partitions} partitions" * (facts.partitions > 1)
-    dof = f"{'at most ' * ('dof' in _shown(facts))}{facts.dof} degrees of freedom"
+    dof = f"{'at most ' * ('dof' in further_columns(facts))}{facts.dof} degrees of freedom"
     return [
         facts.title,
         f"{rows}; {folds}; method {facts.method} ({_METHODS[facts.method]})",
@@ -75,7 +78,7 @@ def heading(facts: Facts, level: float) -> list[str]:
     ]
 
 
-def _shown(facts: Facts) -> list[str]:
+def further_columns(facts: Facts) -> list[str]:
     """Choose the further columns. Degrees of freedom are shown once they widen an interval by about 3%."""
     if facts.imputations > 1:
         return ["dof", "fmi"]
@@ -83,7 +86,7 @@ def _shown(facts: Facts) -> list[str]:
 
 
 def _body(facts: Facts, table: pd.DataFrame) -> pd.DataFrame:
-    further = {name: facts.components[name].to_numpy() for name in _shown(facts)}
+    further = {name: facts.components[name].to_numpy() for name in further_columns(facts)}
     return readable(table.drop(columns="flag").assign(**further, flag=table["flag"].to_numpy()))
 
 
@@ -102,7 +105,7 @@ def footnotes(facts: Facts, table: pd.DataFrame) -> list[str]:
             "Pooled by Rubin's rules; fmi is the fraction of missing information. Diagnostics and the "
             "counts in notes are those of the first imputation."
         )
-    elif _shown(facts):
+    elif further_columns(facts):
         units = "clusters" if facts.clusters else "rows"
         notes.append(f"dof: an estimate that rests on few {units} has fewer degrees of freedom.")
     if facts.seed_noise > _UNSTEADY:

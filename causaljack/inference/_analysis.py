@@ -13,7 +13,7 @@ from . import _checks
 from ._functions import FunctionProblem
 from ._partitions import Partition, Sampling
 from ._plan import Plan
-from ._pooling import for_each, joined
+from ._pooling import OneVoice, joined
 from ._protocol import LINEAR_STEP, Estimator, Problem, Run
 from ._record import Record
 from ._result import JackknifeResult
@@ -45,20 +45,22 @@ class Analysis:
     method: str
     seed: int
     runner: Runner
+    voice: OneVoice
 
     def result(self, folds: int) -> JackknifeResult:
         sampling, count = self.sampling, len(self.frames)
-        found = for_each(partial(self._run, folds), count)
+        found = [self.voice.work_on(frame, partial(self._run, folds, frame)) for frame in range(count)]
         run = joined([run for run, _ in found])
         partitions = self._partitions(folds, 0)
         thin = {name: marked for _, parts in found for name, marked in parts.items()}
 
         plan = Plan(count)
-        if sampling.strata is not None:
-            groups, shares = sampling.groups(folds)
+        if sampling.strata is not None and (groups := partitions[0].groups) is not None:
+            shares = sampling.shares(folds)
+            _checks.warn_if_strata_divide_unevenly(shares)
             strata = int(sampling.strata.max()) + 1
             weights = self.first.row_weights()
-            most = None if weights is None else round(sampling.weighted_dof(weights))
+            most = round(sampling.weighted_dof(np.ones(sampling.rows) if weights is None else weights))
             plan = Plan(count, strata, tuple(groups.tolist()), tuple(shares.tolist()), most_dof=most)
         linear = run.fits[0].linear
         drawn = count * (linear.shape[1] - 1) if linear is not None else self._distinct(folds)
@@ -145,6 +147,6 @@ class Analysis:
             run.fold_errors(partition.codes, np.arange(folds)[None]),
             run.fold_errors(units, np.array([sampling.deal(folds, rng) for _ in range(count)])),
         ]
-        kept = 1 - sampling.groups(folds)[1][:, None]
+        kept = 1 - sampling.shares(folds)[:, None]
         linear = run.fits[0].estimate - LINEAR_STEP * np.concatenate(errors) / kept
         return replace(run, fits=[replace(run.fits[0], linear=linear[None]), *run.fits[1:]])

@@ -37,6 +37,14 @@ def warn_if_uneven(partitions: Sequence[Partition], own_dof: bool) -> None:
         )
 
 
+def warn_if_strata_divide_unevenly(shares: Floats) -> None:
+    if _effective_count(shares) < _VERY_UNEVEN * len(shares):
+        warn(
+            f"These strata divide unevenly into {len(shares)} folds, which hold from {shares.min():.1%} to "
+            f"{shares.max():.1%} of the units. Few degrees of freedom are left; use more folds."
+        )
+
+
 def thin_parts(problem: Problem, run: Run, partition: Partition, clustered: bool) -> dict[str, Mask]:
     """Name whatever lies in few folds, and mark the components that rest on it."""
     index, enough, found = run.description.index, min(partition.count / 2, _ENOUGH_FOLDS), {}

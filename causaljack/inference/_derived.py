@@ -58,7 +58,7 @@ def selected(record: Record, labels: list[Any], level: Any) -> Record:
         part = f"{old.index.get_level_values(level).name or 'label'} = {labels[0]}"
         new = replace(new, index=index.droplevel(level), title=f"{old.title}; {part}")
         if on_axis:
-            new = replace(new, shape="points")
+            new = replace(new, shape="points", trend=0)
     if not on_axis:
         new = _keep_groups(new, labels)
     kept = _derive(record, new, lambda values: values[..., positions])
@@ -114,7 +114,7 @@ def _difference(record: Record, new: Description, first: Any, second: Any) -> Re
         for i, j in zip(first, second, strict=True)
     ]
     label = f"Difference in {new.value_label[:1].lower()}{new.value_label[1:]}" if new.value_label else ""
-    new = replace(new, components=components, value_label=label, charts=new.charts_without_outline())
+    new = replace(new, components=components, value_label=label, charts=new.charts_without_outline(), trend=0)
     if any(old[i].scale == "log" for i in first):
         new = replace(new, notes=[*new.notes, "Ratios are subtracted here. For a ratio of ratios, use map."])
     return _derive(record, new, lambda values: values[..., first] - values[..., second])

@@ -1,5 +1,6 @@
 """The entry point: check the options, read the design, and choose the number of folds."""
 
+from functools import partial
 from numbers import Number
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from ..columns import check_choice, check_count, resolve_seed, warn
 from ._analysis import Analysis, as_problem
 from ._partitions import Partition, Sampling
-from ._pooling import as_frames
+from ._pooling import OneVoice, as_frames
 from ._protocol import DEFAULT_FOLDS
 from ._result import JackknifeResult
 from ._row_labels import given_partition, read_sampling
@@ -87,13 +88,14 @@ def jackknife(
     sampling, given = _read_design(frames, cluster, strata, labels)
     count = given.count if given else _fold_count(sampling, None if automatic else folds)
 
-    problem = as_problem(estimator, frames[0], sampling)
+    voice = OneVoice(len(frames))
+    problem = voice.work_on(0, partial(as_problem, estimator, frames[0], sampling))
     if method not in problem.methods:
         raise ValueError(
             f"method={method!r} reuses cross-fitted models, and this estimator has none. Use method='refit'."
         )
     seed = seed or problem.partition_seed
-    analysis = Analysis(estimator, frames, problem, sampling, repeats, given, method, seed, runner)
+    analysis = Analysis(estimator, frames, problem, sampling, repeats, given, method, seed, runner, voice)
     while True:
         result = analysis.result(count)
         if not automatic or count >= 2 * result.effective_rank:

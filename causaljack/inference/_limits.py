@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, logit, stdtr
 
 from ..columns import Floats, Mask
@@ -19,6 +20,24 @@ def outside_domain(values: Floats, scales: Sequence[str]) -> Mask:
     names = np.asarray(scales)
     return np.asarray(
         ((names != "identity") & (values < -_EDGE)) | ((names == "logit") & (values > 1 + _EDGE))
+    )
+
+
+def tightened(band: pd.DataFrame, interval: pd.DataFrame, trend: int, trusted: Mask) -> pd.DataFrame:
+    """Drop from a band what no monotone curve inside it can reach, which costs no coverage.
+
+    It still holds the pointwise intervals.
+    """
+    order = np.argsort(trend * band.index.get_level_values(-1).to_numpy(), kind="stable")  # now it rises
+    curves = band.index.codes[0] if isinstance(band.index, pd.MultiIndex) else np.zeros(len(band))
+    limits = {name: band[name].to_numpy(copy=True) for name in ("lower", "upper")}
+    for curve in np.unique(curves):
+        own = order[(trusted & (curves == curve))[order]]
+        limits["lower"][own] = np.maximum.accumulate(limits["lower"][own])
+        limits["upper"][own[::-1]] = np.minimum.accumulate(limits["upper"][own[::-1]])
+    return band.assign(
+        lower=np.minimum(limits["lower"], interval["lower"].to_numpy()),
+        upper=np.maximum(limits["upper"], interval["upper"].to_numpy()),
     )
 
 
@@ -59,6 +78,7 @@ class Spread:
         self.deviations: Floats = variance.deviations * unit  # deviationsᵀ·deviations is the covariance
         self.se: Floats = np.sqrt(squares(variance.deviations)) * unit
         self.varies: Mask = self.se > 0
+        self.missing_information *= self.varies
         self.dof: Floats = np.where(self.varies, variance.dof, dof)
 
     def _shifts(self, values: Floats, centres: Floats, rounding: Floats) -> Floats:

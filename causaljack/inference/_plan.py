@@ -1,6 +1,15 @@
 """How stored values combine into a variance, and on how many degrees of freedom."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
+
+
+def effective_dof(counts: Sequence[float], sizes: Sequence[float]) -> float:
+    """Satterthwaite's value, for so many degrees of freedom from folds of each size."""
+    return float(np.dot(counts, sizes) ** 2 / np.dot(counts, np.square(sizes)))
 
 
 @dataclass(frozen=True)
@@ -20,7 +29,11 @@ class Plan:
 
     def partition_noise(self, folds: int, units: int, partitions: int) -> float:
         """The part of 1 / degrees of freedom that more partitions would average away."""
-        return (1 / self.partition_dof(folds) - 1 / (units - (self.strata or 1))) / partitions
+        dof = self.partition_dof(folds)
+        if self.fold_groups:  # small folds add next to nothing
+            members = Counter(self.fold_groups)
+            dof = round(effective_dof([1 - 1 / members[g] for g in self.fold_groups], self.fold_shares))
+        return (1 / dof - 1 / (units - (self.strata or 1))) / partitions
 
     def dof(self, folds: int, units: int, partitions: int) -> int:
         """Satterthwaite's value: repeats average away the partition's noise, but not the sample's."""

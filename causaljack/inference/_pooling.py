@@ -39,23 +39,27 @@ def _wording(message: str) -> str:
     return re.sub(r"\d[\d.,]*", "", message)
 
 
-def for_each(work: Callable[[int], Value], count: int) -> list[Value]:
-    """Work on each imputation, without repeating a warning that differs only in its figures."""
-    if count == 1:
-        return [work(0)]
-    values, said = [], set[str]()
-    for position in range(count):
+class OneVoice:
+    """Work on the imputations without repeating a warning that differs only in its figures."""
+
+    def __init__(self, count: int) -> None:
+        self._count, self._said = count, set[str]()
+
+    def work_on(self, frame: int, work: Callable[[], Value]) -> Value:
+        if self._count == 1:
+            return work()
         try:
             with caught_warnings() as caught:
-                values.append(work(position))
+                value = work()
         except Exception as error:
-            error.add_note(f"This was in completed frame {position} of 0 to {count - 1}.")
+            if frame:  # what stops the first is seldom its own fault
+                error.add_note(f"This was in completed frame {frame} of 0 to {self._count - 1}.")
             raise
         for category, message in dict.fromkeys(caught):
-            if _wording(message) not in said:
+            if _wording(message) not in self._said:
                 warn_again(category, message)
-        said |= {_wording(message) for _, message in caught}
-    return values
+        self._said |= {_wording(message) for _, message in caught}
+        return value
 
 
 def joined(runs: Sequence[Run]) -> Run:

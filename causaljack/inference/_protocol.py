@@ -134,6 +134,10 @@ class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
         """Check the options and the data. `clusters` has each row's cluster, numbered from 0."""
 
     def _problem(self, df: Any, clusters: Codes | None = None) -> Problem:
+        if isinstance(df, list | tuple) and any(hasattr(one, "columns") for one in df):
+            raise TypeError(
+                "Only jackknife pools a list of completed frames. Pass it there, or give one frame."
+            )
         with steady_arithmetic():
             return self._prepare(as_frame(df), clusters)
 

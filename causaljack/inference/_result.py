@@ -15,7 +15,7 @@ from . import _storage
 from ._critical import pointwise_value, simultaneous_values
 from ._derived import contrasted, mapped, relative, selected
 from ._description import Scale
-from ._limits import Spread, outside_domain
+from ._limits import Spread, outside_domain, tightened
 from ._plan import PAPER
 from ._runner import steady_arithmetic
 from ._statistics import NO_BIAS, Statistics, correlation_factor
@@ -93,7 +93,14 @@ class JackknifeResult(Statistics):
         draws: int = 10_000,
     ) -> pd.DataFrame:
         """Return limits that hold for all components at once, laid out like `interval`."""
-        return self._limits(lambda spread: self._critical(spread, level, draws), scale, bias_corrected)
+        band = self._limits(lambda spread: self._critical(spread, level, draws), scale, bias_corrected)
+        trend = self._record.description.trend
+        # On their own degrees of freedom, the first events' limits are very wide.
+        if trend and self._record.plan.own_dof and scale is None:
+            return tightened(
+                band, self.interval(level, bias_corrected=bias_corrected), trend, self._plain.varies
+            )
+        return band
 
     def critical_value(self, level: float = 0.95, *, scale: str | None = None, draws: int = 10_000) -> float:
         """Return the band's multiple of the standard error, from `draws` seeded simulations.
@@ -211,7 +218,10 @@ class JackknifeResult(Statistics):
         return plots.curves(ax, summary, band, description.layout, level)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result as versioned JSON, atomically. `load` reads it back."""
+        """Write the result as versioned JSON, atomically. `load` reads it back.
+
+        A file that is read-only, or is not a saved result, is first kept under another name, with a warning.
+        """
         _storage.write(self._record, path)
 
     def __repr__(self) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import Codes, Table, listed, warn
+from ..columns import Codes, Table, as_frame, listed, warn
 from ._partitions import Partition, Sampling
 
 
@@ -61,13 +61,18 @@ def _read_labels(frame: pd.DataFrame, source: Any, option: str) -> tuple[Codes, 
     if names_column or (isinstance(source, tuple) and source in frame):
         return Table(frame, {option: source}).levels(source)
     if isinstance(source, pd.Series):
-        source = _in_row_order(frame, source, option)
+        source = _in_row_order(frame, _decoded(source), option)
     if np.ndim(source) != 1 or len(source) != len(frame):
         raise ValueError(
             f"{option} needs a column name or one label for each of the {len(frame)} rows; "
             f"got labels of shape {np.shape(source)}."
         )
     return Table(pd.Series(source).to_frame("labels"), {option: "labels"}).levels("labels")
+
+
+def _decoded(labels: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Convert the Arrow types that pandas cannot reorder, as is done for a frame's columns."""
+    return as_frame(labels.to_frame(labels.name)).iloc[:, 0] if len(labels) else labels
 
 
 def _in_row_order(frame: pd.DataFrame, labels: "pd.Series[Any]", option: str) -> "pd.Series[Any]":

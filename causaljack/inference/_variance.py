@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..columns import Floats
+from ..columns import Floats, Mask
 from ._plan import Plan
 
 
@@ -18,6 +18,11 @@ class Variance(NamedTuple):
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.asarray(top / np.where(bottom > 0, bottom, np.inf))
+
+
+def _active(shifts: Floats) -> Mask:
+    """Mark the folds that change a component at all, unlike those outside its subpopulation."""
+    return np.asarray(np.abs(shifts) > 1e-7 * np.abs(shifts).max(axis=(0, 1)))
 
 
 def squares(deviations: Floats) -> Floats:
@@ -52,18 +57,33 @@ class Folds:
         share = share * self._one_partition / ((self._sizes - 1) ** 2 / self._sizes).sum()
         return np.asarray(np.maximum(share - 3 / (self._one_partition + 2), 0) / 2)  # 0 if they are normal
 
-    def _most_dof(self, shifts: Floats) -> Floats:
-        """A fold that changes nothing, like one outside a subpopulation, brings no degree of freedom."""
-        active = self._members @ (np.abs(shifts) > 1e-7 * np.abs(shifts).max(axis=(0, 1)))
-        counted = np.minimum(np.minimum(active, self._sizes[:, None] - 1).sum(axis=1), active.sum(axis=1) - 1)
+    def _most_dof(self, active: Mask) -> Floats:
+        """A fold that changes nothing brings no degree of freedom."""
+        counts = self._members @ active
+        counted = np.minimum(np.minimum(counts, self._sizes[:, None] - 1).sum(axis=1), counts.sum(axis=1) - 1)
         most = counted.max(axis=0)
         return np.where(most < self._one_partition, np.maximum(most, 1), np.inf)
 
+    def _as_if_alone(self, shifts: Floats, active: Mask) -> Floats:
+        """Give the spread among k active folds the factor (k − 1)/k of their own jackknife.
+
+        Their mean is kept: for a total, it carries the variance of k itself.
+        """
+        if not (self._plan.own_dof and self._plan.steadied_by) or self._plan.strata:
+            return shifts
+        count = np.maximum(active.sum(axis=1, keepdims=True), 1)
+        spread = active * (shifts - (active * shifts).sum(axis=1, keepdims=True) / count)
+        return np.asarray(shifts + spread * (np.sqrt((1 - 1 / count) / self._kept[0]) - 1))
+
     def variance(self, shifts: Floats) -> Variance:
+        active = _active(shifts)
+        return self._variance(self._as_if_alone(shifts, active), active)
+
+    def _variance(self, shifts: Floats, active: Mask) -> Variance:
         deviations = self._centred(shifts).reshape(-1, shifts.shape[-1]) / np.sqrt(len(shifts))
         dof = np.full(shifts.shape[-1], float(self._dof))
         if self._plan.own_dof:
-            dof = np.minimum(1 / (1 / dof + self.unevenness(shifts)), self._most_dof(shifts))
+            dof = np.minimum(1 / (1 / dof + self.unevenness(shifts)), self._most_dof(active))
             dof = np.minimum(dof, self._plan.most_dof or np.inf)
         return Variance(deviations, dof)
 
@@ -73,7 +93,9 @@ class Folds:
         The explained part is averaged over the `further` partitions, and the rest is kept as it is.
         The sum is never less than the stand-in's own variance.
         """
-        real, steady = self.variance(shifts), self.variance(further)
+        active = _active(same)  # a refit's values move a little even without rows that count
+        real = self._variance(self._as_if_alone(shifts, active), active)
+        steady = self._variance(further, _active(further))
         stand_in = self._centred(same).reshape(real.deviations.shape) / np.sqrt(len(same))
         slope = _ratio(np.einsum("rc,rc->c", real.deviations, stand_in), squares(stand_in))
         rest = real.deviations - slope * stand_in

@@ -118,7 +118,7 @@ class KaplanMeier(_SurvivalEstimator, CurveOptions):
 
         Parameters
         ----------
-        df : dataframe
+        df : dataframe, or a list of completed ones
         probabilities : float or list of floats, default (0.25, 0.5, 0.75)
         level : float, default 0.95
         limits : {"jackknife", "greenwood"}, default "jackknife"
@@ -135,12 +135,15 @@ class KaplanMeier(_SurvivalEstimator, CurveOptions):
         check_choice("limits", limits, ["jackknife", "greenwood"])
         if options and limits != "jackknife":
             raise ValueError(f"{', '.join(options)} can be given only with limits='jackknife'.")
+        if isinstance(df, list | tuple) and limits != "jackknife":
+            raise ValueError("A list of completed frames can be pooled only with limits='jackknife'.")
         shares = [
             check_fraction("probabilities", p, example=0.5) for p in np.atleast_1d(probabilities).tolist()
         ]
         everywhere = clone(self).set_params(times=Grid.EVERY_EVENT)
         if type(self).estimate is not Estimator.estimate:  # it is refitted on frames, whose events differ
-            everywhere.set_params(times=everywhere._problem(df).times)
+            first = df[0] if isinstance(df, list | tuple) and df else df
+            everywhere.set_params(times=everywhere._problem(first).times)
         if limits == "jackknife":
             result = jackknife(everywhere, df, **options)
             table, (title, *method) = result.interval(level), heading(result._record, level)
@@ -148,12 +151,12 @@ class KaplanMeier(_SurvivalEstimator, CurveOptions):
             account = {"heading": [f"Quantiles of {title}", *method], "notes": notes}
         else:
             table, account = everywhere.analytic_band(df, "greenwood", level=level, scale="loglog"), {}
-        mend = limits == "jackknife" and result._record.plan.own_dof
+        own_dof = limits == "jackknife" and result._record.plan.own_dof
         if table.index.nlevels == 1:
-            found = quantile_table(table, shares, mend_start=mend)
+            found = quantile_table(table, shares, own_dof=own_dof)
         else:
             curves = table.groupby(level=0, sort=False)
-            parts = [quantile_table(curve.droplevel(0), shares, mend_start=mend) for _, curve in curves]
+            parts = [quantile_table(curve.droplevel(0), shares, own_dof=own_dof) for _, curve in curves]
             found = pd.concat(parts, keys=table.index.unique(0))
         found.attrs.update(account.items())
         return found

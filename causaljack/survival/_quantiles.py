@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from ..columns import Floats
-from ._support import LEAST_EVENTS
 
 _EQUAL = 1e-9
 
@@ -17,15 +16,12 @@ def _crossing(times: Floats, curve: Floats, height: float) -> float:
     return float((reached[0] + passed[0]) / 2 if len(passed) else reached[0])
 
 
-def quantile_table(limits: pd.DataFrame, probabilities: list[float], *, mend_start: bool) -> pd.DataFrame:
+def quantile_table(limits: pd.DataFrame, probabilities: list[float], *, own_dof: bool) -> pd.DataFrame:
     """`limits` has one curve's estimate and pointwise limits at every event time."""
     times, estimate = limits.index.to_numpy(), limits["estimate"].to_numpy()
-    lower = limits["lower"].to_numpy(copy=True)
-    drops = np.flatnonzero(np.diff(estimate, prepend=1) < 0)
-    if mend_start and len(drops) >= LEAST_EVENTS:
-        # The first events' limits have next to no degrees of freedom. A later lower limit bounds them too.
-        enough = drops[LEAST_EVENTS - 1]
-        lower[:enough] = np.maximum(lower[:enough], lower[enough])
+    lower = limits["lower"].to_numpy()
+    if own_dof:  # The first events' limits have next to none. A later lower limit bounds them too.
+        lower = np.maximum.accumulate(lower[::-1])[::-1]
     # Once the curve is at 0 its interval has no width, and cannot bound a quantile from above.
     curves = {
         "estimate": estimate,

@@ -137,4 +137,6 @@ class SurvivalReader:
             notes.append(f"Weighted by {options.weights}.")
         flagged = {flag: replace(component, flag=flag) for flag in set(flags)}
         shape: Any = "points" if self.quantity == "area" else "steps"
-        return Description(index, [flagged[flag] for flag in flags], title, shape, axis, value, notes=notes)
+        trend: Any = {"survival": -1, "incidence": 1, "area": 0}[self.quantity]
+        components = [flagged[flag] for flag in flags]
+        return Description(index, components, title, shape, axis, value, notes=notes, trend=trend)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import causaljack as cj
 
-pytestmark = pytest.mark.filterwarnings("ignore:Some rows lie in few")
+pytestmark = pytest.mark.filterwarnings("ignore:Some rows lie in few", "ignore:There are only")
 DF = study(600).assign(site=np.arange(600) // 30, w=(np.arange(600) < 120) * 1.0)
 
 
@@ -34,6 +34,18 @@ def test_zero_weights_lower_an_estimators_degrees_of_freedom(estimator):
     )
     assert (result.component_dof < 6).all()
     assert (result.summary()["flag"] == "few folds").all()
+
+
+def test_by_default_a_domain_gets_the_interval_of_its_own_clusters_alone():
+    alone = cj.jackknife(lambda d: d.y.mean(), DF[DF.w > 0], cluster="site", folds=4)
+    assert cj.jackknife(means, DF, cluster="site").se["domain"] == pytest.approx(alone.se.item())
+    paper = cj.jackknife(means, DF, cluster="site", folds=20)
+    assert paper.se["domain"] == pytest.approx(np.sqrt(19) * paper.leave_out["domain"].std(ddof=0))
+
+
+def test_a_total_keeps_the_variance_of_how_many_clusters_it_has():
+    default, paper = (cj.jackknife(lambda d: d.w.sum(), DF, cluster="site", folds=f) for f in (None, 20))
+    assert default.se.item() == pytest.approx(paper.se.item())
 
 
 def test_intervals_p_values_and_bands_use_them():
@@ -73,3 +85,31 @@ def test_six_noisy_treated_clusters_give_about_welchs_five():
 def test_the_first_events_few_degrees_of_freedom_do_not_drag_a_quantiles_limit_to_the_start():
     found = curve().quantiles([study(), study()], cluster="site", strata="z")
     assert_allclose(found["lower"], curve().quantiles(study(), limits="greenwood")["lower"], rtol=0.25)
+
+
+def test_nor_do_those_of_an_early_outbreak_in_one_cluster():
+    df = cj.datasets.nhefs().assign(site=lambda d: np.arange(len(d)) % 12)
+    df.loc[(df.months <= 6) & (df.death == 1), "site"] = 0
+    km = cj.KaplanMeier(time="months", event="death")
+    found, classical = km.quantiles(df, 0.05, cluster="site"), km.quantiles(df, 0.05, limits="greenwood")
+    assert_allclose(found["lower"], classical["lower"], rtol=0.25)
+
+
+@pytest.mark.parametrize(("kind", "sign"), [(cj.KaplanMeier, -1), (cj.CumulativeIncidence, 1)])
+def test_a_band_holds_only_what_a_monotone_curve_can_reach(kind, sign, tmp_path):
+    df = cj.datasets.nhefs().assign(site=lambda d: np.arange(len(d)) % 12)
+    estimator = kind(time="months", event="death", times=[4, 8, 12, 24, 60], group="sex")
+    cj.jackknife(estimator, df, cluster="site").save(tmp_path / "result.json")
+    result = cj.load(tmp_path / "result.json")
+    band, plain = result.band(), result.band(scale="logit")
+    near, far = ("lower", "upper")[::sign]
+    rising, pointwise = sign * plain, sign * result.interval()
+    assert_allclose(sign * band[near], np.minimum(rising[near].groupby("sex").cummax(), pointwise[near]))
+    assert_allclose(
+        sign * band[far], np.maximum(rising[far][::-1].groupby("sex").cummin()[::-1], pointwise[far])
+    )
+    assert (band[far] - plain[far]).abs().max() > 0.05
+    backwards, forwards = (result.select(times, level="time").band() for times in ([24, 4], [4, 24]))
+    assert_allclose(backwards.sort_index(), forwards.sort_index(), atol=0.01)
+    for other, scale in [(result.contrast(1, 0), "identity"), (result.select(4, level="time"), "logit")]:
+        assert other.band().equals(other.band(scale=scale))

@@ -118,3 +118,35 @@ def test_a_warning_is_given_once_for_all_frames():
 def test_frames_that_cannot_be_pooled_are_refused(frames, message):
     with pytest.raises(ValueError, match=message):
         cj.jackknife(lambda d: d.groupby("kind").x.mean(), frames, cluster="site", folds=5)
+
+
+@pytest.mark.parametrize("folds", [4, "auto"])
+def test_a_warning_about_the_columns_is_given_once(folds):
+    df = study()
+    frames = cj.impute(df.assign(x=df.x.mask(df.index < 30)), ["x", "a"], count=3)
+    with pytest.warns(UserWarning, match="imputed without 'y'") as caught:
+        cj.jackknife(effect(), frames, folds=folds)
+    assert sum("imputed without" in str(warning.message) for warning in caught) == 1
+
+
+def test_a_reference_has_no_missing_information():
+    result = cj.jackknife(lambda d: {"x": d.x.mean(), "y": d.y.mean()}, completed()).relative_to("y")
+    fmi = result.diagnostics["missing_information"]["fmi"]
+    assert fmi["y"] == 0 < fmi["x"]
+
+
+def test_what_cannot_pool_a_list_says_so():
+    with pytest.raises(TypeError, match="Only jackknife pools"):
+        effect().estimate(completed())
+    with pytest.raises(ValueError, match="only with limits='jackknife'"):
+        curve().quantiles(completed(), limits="greenwood")
+
+
+def test_a_subclass_pools_its_quantiles():
+    class Own(cj.KaplanMeier):
+        def estimate(self, df):
+            return super().estimate(df)
+
+    own, native = (km.quantiles(completed(2), folds=4) for km in (Own(time="time", event="event"), curve()))
+    assert_allclose(own["estimate"], native["estimate"])
+    assert (own["lower"] < own["estimate"]).all()

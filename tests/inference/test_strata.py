@@ -77,6 +77,39 @@ def test_grouped_folds_average_to_the_textbooks_variance(sizes):
     assert result.se.item() == pytest.approx(textbook_se(df), rel=0.08)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("folds", [5, 8, 10, 42])
+def test_large_odd_strata_give_even_folds(folds):
+    df, kept = stratified([301, 40, 75, 184]), []
+    cj.jackknife(lambda d: kept.append(len(d)) or mean(d), df, strata="stratum", folds=folds)
+    assert_allclose(600 - np.array(kept[1:]), 600 / folds, atol=2)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("folds", [5, 10])
+def test_a_refit_on_few_stratified_folds_has_rows_to_train_on(folds):
+    df = study(600).assign(stratum=np.arange(600) % 7)
+    result = cj.jackknife(effect(), df, strata="stratum", folds=folds, method="refit")
+    assert result.bias_ratio.max() < 0.5
+
+
+def test_tiny_folds_that_cannot_be_avoided_bring_no_degrees_of_freedom():
+    with pytest.warns(UserWarning, match="divide unevenly into 5 folds"):
+        assert cj.jackknife(mean, stratified([2] * 99 + [3]), strata="stratum", folds=5).dof == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*extreme propensity")
+@pytest.mark.parametrize("seed", range(4))
+def test_reuse_keeps_the_larger_stratified_standard_error(seed):
+    df = study(96, seed).assign(stratum=np.arange(96) // 16, psu=np.arange(96) % 2)
+    df["y"] += 6 * df.a * (df.stratum % 2)
+    both, *each = (
+        cj.jackknife(effect(), df, **DESIGN, method=method).se["ate"]
+        for method in ("reuse", "reuse_training", "reuse_held_out")
+    )
+    assert both == max(each)
+
+
 def test_hundreds_of_clusters_cost_a_bounded_number_of_refits():
     df = study(1600).assign(stratum=np.arange(1600) // 4, psu=np.arange(1600) % 2)
     result = cj.jackknife(mean, df, **DESIGN)
@@ -110,6 +143,12 @@ def test_a_stratum_with_nearly_all_the_weight_leaves_few_degrees_of_freedom(make
     result = cj.jackknife(make(weights="w"), df.assign(w=np.where(df.stratum, df.w, 9 * df.w)), **DESIGN)
     assert result.dof == 8
     assert result.component_dof.max() == 3  # between its own 2 and the design's 8
+
+
+@pytest.mark.parametrize("estimator", [mean, effect(), curve(times=[3, 9])])
+def test_so_does_an_unweighted_one_with_nearly_all_the_rows(estimator):
+    df = study(600).assign(stratum=np.minimum(np.arange(600) // 12, 3), psu=np.arange(600) % 3)
+    assert cj.jackknife(estimator, df, **DESIGN).component_dof.max() <= 3
 
 
 def test_a_series_of_strata_is_matched_to_the_rows():

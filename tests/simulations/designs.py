@@ -130,7 +130,7 @@ PARTS = {
         },
     ),
     "clusters": (
-        300,
+        1000,
         {
             "45 equal": partial(clusters, 45, 0, None, None),
             "45 equal, 22 treated": partial(clusters, 45, 0, 22, None),
