@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 from ..columns import Codes, Floats, Mask
 from ..crossfit import Predictions, TwoStep
-from ..learners import Design, Learner, Predictor, StackedFit
+from ..learners import Design, Learner, Predictor, StackedFit, under_each_arm
 from ._estimands import Estimands
 from ._targeting import Sample, Targeting
 
@@ -57,7 +56,5 @@ class Group(TwoStep):
 
 
 def _for_each_arm(model: Predictor, design: Design) -> Floats:
-    if design.arms is None:  # the propensity, whose classes are the arms
-        return model(design)
-    # The last row is a regression's only one, or the probability of class 1.
-    return np.array([np.atleast_2d(model(design.with_arm(arm)))[-1] for arm in range(len(design.arm_values))])
+    # The propensity has no treatment among its inputs: its classes are the arms.
+    return model(design) if design.arms is None else under_each_arm(model, design)

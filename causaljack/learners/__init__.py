@@ -1,7 +1,7 @@
 """Regression and classification models, behind one interface that fits on a mask of rows."""
 
 from ._glm import GLM
-from ._models import bind, model_name
+from ._models import bind, model_name, under_each_arm
 from ._stack import StackedFit
 from ._super_learner import SuperLearnerClassifier, SuperLearnerRegressor
 from ._task import Design, Learner, Predictor, Task
@@ -17,4 +17,5 @@ __all__ = [
     "Task",
     "bind",
     "model_name",
+    "under_each_arm",
 ]

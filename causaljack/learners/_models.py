@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import Mask
+from ..columns import Floats, Mask
 from ._boosting import Boosting
 from ._external import External
-from ._glm import GLM
+from ._glm import GLM, LinearFit
 from ._stack import Stack
-from ._task import Learner, Predictor, Task
+from ._task import Design, Learner, Predictor, Task
 from .ensemble import Ensemble, ensemble_members
 
 
@@ -56,6 +56,13 @@ def members(model: Any, task: Task) -> dict[str, Learner]:
         for name, learner in members(item, task).items():
             found[f"{name} ({len(found) + 1})" if name in found else name] = learner
     return found
+
+
+def under_each_arm(model: Predictor, design: Design) -> Floats:
+    """Return arm × row: a regression's prediction, or the probability of class 1, had each row that arm."""
+    if isinstance(model, LinearFit):
+        return model.under_each_arm(design)
+    return np.array([np.atleast_2d(model(design.with_arm(arm)))[-1] for arm in range(len(design.arm_values))])
 
 
 def model_name(model: Any) -> str:

@@ -18,6 +18,11 @@ _MOST_STEPS = 200
 _CANCELLED = 1e-7  # a share of a term's information that subtraction cannot leave accurately
 
 
+def logistic(scores: Floats) -> Floats:
+    """Several times quicker than SciPy's `expit`."""
+    return np.asarray(1 / (1 + np.exp(np.minimum(-scores, 700))))
+
+
 def probabilities(scores: Floats) -> Floats:
     """Return class × row probabilities, given the log odds of each class against the first."""
     odds = np.empty((len(scores) + 1, scores.shape[1]))
@@ -66,7 +71,7 @@ class Likelihood:
     def means(self, scores: Floats) -> Floats:
         if not self.logistic:
             return scores
-        return 1 / (1 + np.exp(np.minimum(-scores, 700))) if len(scores) == 1 else probabilities(scores)[1:]
+        return logistic(scores) if len(scores) == 1 else probabilities(scores)[1:]
 
     def flat_start(self) -> Floats:
         """Return the coefficients of the fit that has only an intercept, which is the first term."""
@@ -154,10 +159,9 @@ class Optimum:
     short way to the new optimum, so further steps need only the gradient.
     """
 
-    def __init__(self, likelihood: Likelihood, penalty: Floats, tolerance: float) -> None:
+    def __init__(self, likelihood: Likelihood, penalty: Floats, start: Floats, tolerance: float) -> None:
         """`tolerance` is the error that may remain in a coefficient."""
         self._likelihood, self._penalty, self._tolerance = likelihood, penalty, tolerance
-        start = likelihood.flat_start()
         self.coefficients = likelihood.minimise(start, penalty, tolerance=tolerance**0.5)
         self._score, self._hessian = likelihood.derivatives(self.coefficients)
         self._counted = likelihood.weights > 0

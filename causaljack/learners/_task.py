@@ -133,6 +133,6 @@ def standardiser(variables: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Return each variable's weighted mean and 1/SD, as columns. A constant variable gets a 0."""
     shares = weights / weights.sum()
     centre = variables @ shares
-    spread = np.sqrt(np.square(variables - centre[:, None]) @ shares)
+    spread = np.sqrt([np.square(row - mean) @ shares for row, mean in zip(variables, centre, strict=True)])
     varies = spread > 1e-13 * np.abs(centre)
     return centre[:, None], (varies / np.where(varies, spread, 1.0))[:, None]

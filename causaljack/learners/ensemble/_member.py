@@ -65,7 +65,7 @@ class Member(Learner):
         self._known = (design.features, parts) if design.positions is None else None
         values = parts if design.arms is None else parts * self._basis.by_arm.T.take(design.arms, axis=1)
         self._likelihood = Likelihood.of(task, values)
-        self._optimum = Optimum(self._likelihood, penalty, _TOLERANCE)
+        self._optimum = Optimum(self._likelihood, penalty, self._likelihood.flat_start(), _TOLERANCE)
 
     def _fit(self, rows: Mask) -> Predictor:
         coefficients = self._optimum.on(rows)

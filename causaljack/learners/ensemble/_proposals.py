@@ -42,7 +42,8 @@ class Proposer:
         """Return candidates, the most promising first. `relevance` ranks the variables."""
         arms = [(Factor(arm, Shape.ABOVE, float(self._bins.knots[arm][0])),) for arm in self._arms]
         parents = [(), *arms, *chosen, *(part for part, _ in _parts(chosen))]
-        seeds = self._seeds(residuals, relevance)
+        # Seeds are costly, and can wait while terms are easy to find.
+        seeds = self._seeds(residuals, relevance) if len(recent) <= _SEEDS else []
         pairs = [
             *self._extensions(parents, residuals, 2 * _SCANS + len(chosen) // 2),
             *_parts([*recent, *seeds]),

@@ -12,7 +12,7 @@ from ._terms import TAIL, Evaluator, Factor, Shape, Term, times
 _ROWS_A_BIN, _MOST_BINS, _COARSE_BINS = 12, 1024, 16
 _LEAST_ROWS = 8  # on either side of a knot
 _LEAST_NEW = 1e-4  # the share of a term's variation that the model must leave unexplained
-_SHAPES = (Shape.ABOVE, Shape.BELOW, Shape.SIGN, Shape.RISE, Shape.FALL)
+_SHAPES = (Shape.ABOVE, Shape.BELOW, Shape.SIGN, Shape.RISE, Shape.FALL, Shape.LINE)
 
 
 @dataclass(frozen=True)
@@ -78,45 +78,61 @@ class Bins:
         # Sums, from the lowest bin up, of the parent (or its square) times powers of x times each column.
         places = codes[:, None] + np.arange(0, 3 * size, size, dtype=np.int32)
         powers = np.column_stack([height, height * x, height * x * x])
-        firsts = _summer(powers[:, :2], places[:, :2], 2 * size, inside)
-        linear = np.column_stack([firsts @ residuals.even, firsts @ residuals.mostly_spanned])
         seconds = _summer(powers * height[:, None], places, 3 * size, inside)
-        square = np.column_stack(
-            [seconds @ v for v in (residuals.curvature, residuals.expected, residuals.seen)]
-        )
-        linear, square = linear.reshape(2, size, -1).cumsum(axis=1), square.reshape(3, size, 3).cumsum(axis=1)
+        variances = [seconds @ v for v in (residuals.curvature, residuals.expected, residuals.seen)]
+        square = np.reshape(variances, (3, 3, size)).cumsum(axis=2)  # kind × power × bin
+        order = 2 if size > 2 else 1  # a variable of two values has no slope apart from its step
+        firsts = _summer(powers[:, :order], places[:, :order], order * size, inside)
+        score = (firsts @ residuals.even).reshape(order, size).cumsum(axis=1)
+        spanned = (firsts @ residuals.mostly_spanned).reshape(order, size, -1).cumsum(axis=1)
 
-        k = knots[allowed, None]
-        (low, low_x), (s0, s1, s2) = linear[:, :-1][:, allowed], square[:, :-1][:, allowed]
-        (high, high_x), (t0, t1, t2) = linear[:, -1:] - (low, low_x), square[:, -1:] - (s0, s1, s2)
-        sums = [(high, t0), (low, s0), (high - low, t0 + s0)]
-        if size > 2:
-            sums += [
-                (high_x - k * high, t2 - k * (2 * t1 - k * t0)),
-                (k * low - low_x, s2 - k * (2 * s1 - k * s0)),
-            ]
-        gains = _chi_squared(*map(np.array, zip(*sums, strict=True)))
-        found = {
-            times(parent, Factor(variable, shape, float(k[gain.argmax(), 0]))): float(gain.max())
+        # Each candidate is a line below its knot plus a line overall, so products of those parts serve all.
+        at = np.flatnonzero(allowed)
+        lines = _lines(knots[at])[: len(_SHAPES) if order == 2 else 3]  # shape × side × power × knot
+        low, high = lines[:, 0, :order], lines[:, 1, :order]
+        change, below, whole = low - high, spanned[:, at], spanned[:, -1]
+        scores = (change * score[:, at] + high * score[:, -1:]).sum(axis=1)
+        explained = (
+            _form(change, np.einsum("pbk,qbk->pqb", below, below), change)
+            + 2 * _form(change, (below @ whole.T).transpose(0, 2, 1), high)
+            + _form(high, (whole @ whole.T)[..., None], high)
+        )
+        moments = square[:, np.add.outer(range(order), range(order))]  # kind × power × power × bin
+        sizes = [_form(low, m[..., at], low) + _form(high, m[..., -1:] - m[..., at], high) for m in moments]
+        gains = _chi_squared(scores, explained, *sizes)
+        return {
+            times(
+                parent, Factor(variable, shape, float(knots[at[gain.argmax()]]) * (shape != Shape.LINE))
+            ): float(gain.max())
             for shape, gain in zip(_SHAPES, gains, strict=False)
         }
-        if size > 2:
-            found[times(parent, Factor(variable, Shape.LINE))] = float(
-                _chi_squared(linear[1, -1], square[2, -1])
-            )
-        return found
 
 
-def _chi_squared(linear: Floats, square: Floats) -> Floats:
-    """The score test for adding a term to the model, from its sums with the residuals' columns."""
-    size, spanned = square[..., 0], linear[..., 1:]
-    new = size - np.einsum("...k,...k->...", spanned, spanned)
-    usable = new > _LEAST_NEW * size + 1e-9 * size.max()
-    variance = new * square[..., 1:].max(axis=-1)
-    found = np.divide(
-        linear[..., 0] ** 2 * size, variance, out=np.zeros_like(size), where=usable & (variance > 0)
+def _lines(knots: Floats) -> Floats:
+    """Return each shape's intercept and slope, below and above each knot."""
+    o, i, k = np.zeros_like(knots), np.ones_like(knots), knots
+    return np.array(
+        [
+            [[o, o], [i, o]],
+            [[i, o], [o, o]],
+            [[-i, o], [i, o]],
+            [[o, o], [-k, i]],
+            [[k, -i], [o, o]],
+            [[o, i], [o, i]],
+        ]
     )
-    return coarsened(found)
+
+
+def _form(left: Floats, middle: Floats, right: Floats) -> Floats:
+    return np.asarray((left[:, :, None] * middle * right[:, None]).sum(axis=(1, 2)))
+
+
+def _chi_squared(score: Floats, explained: Floats, size: Floats, expected: Floats, seen: Floats) -> Floats:
+    """The score test for adding a term, of whose `size` the model's own terms have `explained` a part."""
+    new = size - explained
+    variance = new * np.maximum(expected, seen)
+    usable = (new > _LEAST_NEW * size + 1e-9 * size.max()) & (variance > 0)
+    return coarsened(np.divide(score**2 * size, variance, out=np.zeros_like(size), where=usable))
 
 
 def coarsened(values: Floats) -> Floats:

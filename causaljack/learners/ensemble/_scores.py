@@ -47,7 +47,8 @@ class Scores:
         return _read(self.curves, scaled)
 
     def __call__(self, scaled: Floats) -> Floats:
-        return np.asarray(self.mixes @ self.parts(scaled) - self.centres[:, None])
+        # Rounded, or a knot could fall between two sums that differ only by their arithmetic.
+        return np.round(self.mixes @ self.parts(scaled) - self.centres[:, None], 8)
 
 
 def _read(curves: list[_Curve], scaled: Floats) -> Floats:
