@@ -114,6 +114,9 @@ class JackknifeResult(Statistics):
         draws = check_count("draws", draws, at_least=100)
         plan, seed = self._record.plan, self._record.seed
         dof = min(self._record.dof, plan.most_dof or self._record.dof)
+        if plan.own_dof and (self._record.clusters or plan.strata) and spread.varies.any():
+            # On few degrees of freedom the SEs' errors differ more between components, as in a small study.
+            dof = min(dof, round(float(np.median(spread.dof[spread.varies]))))
         with steady_arithmetic():
             return simultaneous_values(
                 correlation_factor(spread), dof, spread.dof, level, draws, seed, share=plan != PAPER

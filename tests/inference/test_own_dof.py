@@ -43,6 +43,13 @@ def test_by_default_a_domain_gets_the_interval_of_its_own_clusters_alone():
     assert paper.se["domain"] == pytest.approx(np.sqrt(19) * paper.leave_out["domain"].std(ddof=0))
 
 
+def test_a_domain_gets_the_band_of_its_own_clusters_alone():
+    estimator = curve(times=[2, 4, 6, 8, 12], weights="w")
+    whole = cj.jackknife(estimator, DF, cluster="site")
+    alone = cj.jackknife(estimator, DF[DF.w > 0], cluster="site", folds=4)
+    assert whole.critical_value(draws=100_000) == pytest.approx(alone.critical_value(draws=100_000), rel=0.03)
+
+
 def test_a_total_keeps_the_variance_of_how_many_clusters_it_has():
     default, paper = (cj.jackknife(lambda d: d.w.sum(), DF, cluster="site", folds=f) for f in (None, 20))
     assert default.se.item() == pytest.approx(paper.se.item())
@@ -55,7 +62,7 @@ def test_intervals_p_values_and_bands_use_them():
     assert_allclose(summary["p_value"], 2 * stats.t.sf(abs(result.estimate) / result.se, dof))
     multiples = (band["upper"] - band["estimate"]) / result.se
     first, second = 2 * stats.t.sf(multiples, dof)
-    assert 0.025 <= first == pytest.approx(second)
+    assert 0.025 - 1e-12 <= first == pytest.approx(second)
     assert first < 0.05
     assert result.critical_value() == pytest.approx(multiples.max())
 
