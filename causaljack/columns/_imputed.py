@@ -15,6 +15,10 @@ def mark_imputed(frame: pd.DataFrame, filled: Sequence[Hashable], seen: Sequence
     frame.attrs[_KEY] = json.dumps({"filled": list(map(str, filled)), "unseen": unseen})
 
 
+def imputed_columns(frame: pd.DataFrame) -> list[str]:
+    return list(json.loads(frame.attrs[_KEY])["filled"]) if _KEY in frame.attrs else []
+
+
 def left_out_of_imputation(frame: pd.DataFrame, roles: Mapping[Hashable, str]) -> list[Hashable]:
     """Return the columns that the imputation did not see, if the analysis uses one that it filled."""
     if _KEY not in frame.attrs:

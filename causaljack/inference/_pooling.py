@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..columns import as_frame, listed
+from ..columns import as_frame, imputed_columns, listed, warn
 from ._description import joined_flags
 from ._protocol import Replicates, Run
 from ._runner import warn_again
@@ -20,7 +20,13 @@ Value = TypeVar("Value")
 
 def as_frames(df: Any) -> list[pd.DataFrame]:
     if not isinstance(df, list | tuple):
-        return [as_frame(df)]
+        frame = as_frame(df)
+        if filled := imputed_columns(frame):
+            warn(
+                f"This is one imputed frame, or several stacked, so intervals that rest on {listed(filled)} "
+                "will be too narrow. Pass jackknife the whole list that impute returned."
+            )
+        return [frame]
     frames = [as_frame(one) for one in df]
     if len(frames) < 2:
         raise ValueError(

@@ -145,3 +145,10 @@ def test_the_pooled_effect_is_near_that_of_the_whole_data():
     pooled, expected = (cj.jackknife(effect(), data) for data in (cj.impute(df, COLUMNS, count=5), whole))
     assert pooled.estimate["ate"] == pytest.approx(expected.estimate["ate"], abs=1.5 * expected.se["ate"])
     assert 0 < pooled.diagnostics["missing_information"].loc["ate", "fmi"] < 0.6
+
+
+@pytest.mark.parametrize("misuse", [lambda frames: frames[0], pd.concat], ids=["one", "stacked"])
+def test_imputed_frames_that_are_not_pooled_get_a_warning(misuse):
+    frames = cj.impute(holed(names=["x"]), COLUMNS, count=2)
+    with pytest.warns(UserWarning, match="rest on 'x' will be too narrow. Pass jackknife the whole list"):
+        cj.jackknife(effect(), misuse(frames))
