@@ -67,25 +67,26 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 @contextmanager
 def short_messages() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and the like
-        try:
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and the like
             yield
             sys.stdout.flush()
-        except KeyboardInterrupt:
-            say("Interrupted.")
-            raise SystemExit(130) from None
-        except BrokenPipeError:  # the reader, such as head, has seen enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            raise SystemExit(141) from None
-        except BadParameter:  # reported with the usage, like an unknown flag
+    except KeyboardInterrupt:
+        warnings.filterwarnings("ignore", module="joblib")  # on exit, it would count the cancelled tasks
+        say("Interrupted.")
+        raise SystemExit(130) from None
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise SystemExit(141) from None
+    except BadParameter:  # reported with the usage, like an unknown flag
+        raise
+    except Exception as error:
+        if os.environ.get("CAUSALJACK_TRACEBACK"):
             raise
-        except Exception as error:
-            if os.environ.get("CAUSALJACK_TRACEBACK"):
-                raise
-            say(f"Error: {in_flags(_cause(error))}")
-            raise SystemExit(1) from None
+        say(f"Error: {in_flags(_cause(error))}")
+        raise SystemExit(1) from None
 
 
 def _cause(error: Exception) -> str:

@@ -181,6 +181,18 @@ def test_ctrl_c_stops_a_parallel_study_with_one_line_and_keeps_its_runs():
     assert checkpoint.exists()
 
 
+def test_ctrl_c_between_two_runs_also_gives_one_line():
+    code = (
+        "import sys, causaljack.studies._harness as harness, causaljack.cli as cli\n"
+        "def interrupt(*_, **__): raise KeyboardInterrupt\n"
+        "harness.print = interrupt\n"
+        "sys.argv[1:] = ['study', 'survival', '--jobs', '2']\n"
+        "cli.main()"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.stderr, done.returncode) == ("Interrupted.\n", 130)
+
+
 def test_the_demo_prints_three_results_and_saves_the_figure():
     done = run("demo")
     lower, upper = map(float, re.search(r"\nate +\S+ +\S+ +(\S+) +(\S+)", done.stdout).groups())
