@@ -148,7 +148,7 @@ def one_run(name, truth, run):
     estimator = cj.HALDoseResponse(dose="a", outcome="y", covariates=list(df.columns[:-2]), doses=design.grid)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Column 'a'")  # Some samples are thin at the ends of the grid.
-        default = cj.jackknife(estimator, df)
+        default = cj.jackknife(estimator, df, folds=20)
         paper = cj.jackknife(estimator.set_params(smoothness=1), df, folds=20)
     middle = len(truth) // 2
     bands = {

@@ -97,7 +97,7 @@ PARTS = {
         },
     ),
     "other": (
-        1000,
+        300,
         {
             "Default grid, n = 60": partial(default_grid, 60),
             "Default grid, n = 200": partial(default_grid, 200),
