@@ -15,15 +15,17 @@ def mark_imputed(frame: pd.DataFrame, filled: Sequence[Hashable], seen: Sequence
     frame.attrs[_KEY] = json.dumps({"filled": list(map(str, filled)), "unseen": unseen})
 
 
+def _mark(frame: pd.DataFrame) -> dict[str, list[str]]:
+    return dict(json.loads(frame.attrs[_KEY])) if _KEY in frame.attrs else {"filled": [], "unseen": []}
+
+
 def imputed_columns(frame: pd.DataFrame) -> list[str]:
-    return list(json.loads(frame.attrs[_KEY])["filled"]) if _KEY in frame.attrs else []
+    return _mark(frame)["filled"]
 
 
 def left_out_of_imputation(frame: pd.DataFrame, roles: Mapping[Hashable, str]) -> list[Hashable]:
     """Return the columns that the imputation did not see, if the analysis uses one that it filled."""
-    if _KEY not in frame.attrs:
-        return []
-    mark = json.loads(frame.attrs[_KEY])
+    mark = _mark(frame)
     if not any(str(name) in mark["filled"] for name in roles):
         return []
     return [name for name, role in roles.items() if str(name) in mark["unseen"] and role not in _DESIGN]

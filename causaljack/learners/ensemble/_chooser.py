@@ -59,7 +59,10 @@ class Chooser:
         return Member(self._task, self._variables, list(self._main), penalty, 0.0)
 
     def splines(self) -> Member:
-        return Member(self._task, self._variables, *self._additive[:3])
+        return self._member(self._additive)
+
+    def _member(self, choice: _Choice) -> Member:
+        return Member(self._task, self._variables, choice.terms, choice.penalty, choice.optimism)
 
     def interactions(self) -> Member:
         found, relevance = self._search(), self._relevance.copy()
@@ -67,8 +70,7 @@ class Chooser:
         relevance[[source[f.variable] for term in found for f in term if f.variable < len(source)]] += 1e6
         expanded = self._expanded(relevance)
         doubted = self._splines(expanded) | self._products(expanded)
-        choice = self._pruned(doubted, found)
-        member = Member(self._task, self._variables, choice.terms, choice.penalty, choice.optimism)
+        member = self._member(self._pruned(doubted, found))
         knots = sum(self._variables.has_knot(factor) for term in found for factor in term)
         member.optimism += _GAIN_A_KNOT * knots
         member.search_optimism = _GAIN_A_PENALTY * len(found) + _GAIN_A_KNOT * knots
