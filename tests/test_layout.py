@@ -7,8 +7,8 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "cli",
     "studies",
-    "effects survival dose_response imputation",
-    "crossfit",
+    "effects survival dose_response longitudinal imputation",
+    "crossfit diagnostics",
     "learners",
     "inference",
     "display",

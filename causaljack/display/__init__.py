@@ -1,10 +1,12 @@
 """Text and figures, made from plain tables. Figures are in `plots`, which alone loads Matplotlib."""
 
+from ._account import Account
 from ._layout import Chart, Layout
 from ._text import REFERENCE, Facts, as_html, as_text, flag, further_columns, heading, readable
 
 __all__ = [
     "REFERENCE",
+    "Account",
     "Chart",
     "Facts",
     "Layout",

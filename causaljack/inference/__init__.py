@@ -1,6 +1,6 @@
 """The V-fold jackknife for any estimator. Nothing here knows a particular one."""
 
-from ..display import Chart, readable
+from ..display import Account, Chart, readable
 from ._critical import max_statistics, standardised_factor
 from ._description import Component, Description
 from ._jackknife import jackknife
@@ -17,6 +17,7 @@ from ._writing import holds_other_content, is_read_only, write_atomically
 __all__ = [
     "DEFAULT_FOLDS",
     "RESULT_START",
+    "Account",
     "Chart",
     "Component",
     "Description",

@@ -7,7 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
-from ..display import REFERENCE, Chart, Layout
+from ..display import REFERENCE, Account, Chart, Layout
 
 Scale = Literal["identity", "log", "logit"]
 
@@ -21,6 +21,7 @@ class Component:
     highest: float = math.inf
     null: float = 0.0  # the value that the p-value tests; NaN where no test makes sense
     flag: str = ""  # why its interval deserves less trust
+    size: int = 0  # the rows that it rests on, where that is fewer than all
 
 
 def joined_flags(flags: Iterable[str]) -> str:
@@ -45,6 +46,7 @@ class Description:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # diagnostics: summaries only
     charts: dict[str, Chart] = field(default_factory=dict)  # by the name of the table
     trend: Literal[-1, 0, 1] = 0  # -1 if the true curve can only fall, and 1 if it can only rise
+    account: Account = Account()  # noqa: RUF009 (immutable, and older pickles need a default on the class)
 
     @property
     def layout(self) -> Layout:

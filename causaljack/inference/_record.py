@@ -30,6 +30,7 @@ class Record:
     dof: int  # from complete data, for a component that rests evenly on all units
     plan: Plan = PAPER
     dropped: int = 0  # rows that were left out before the analysis
+    versions: tuple[tuple[str, str], ...] = ()  # of the software that ran it
 
     @property
     def repeats(self) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..display import Chart
+from ..display import Account, Chart
 from ._description import Component, Description
 from ._labels import decode_index, decode_table, decode_value, encode_index, encode_table, encode_value
 from ._plan import PAPER, Plan
@@ -19,7 +19,7 @@ from ._record import Record
 from ._writing import write_atomically
 
 _FORMAT = "causaljack result"
-_VERSION = 2
+_VERSION = 3
 RESULT_START = rb'\s*\{(?s:.*)"format"\s*:\s*"causaljack result"'
 
 # Spelt out, so that a new attribute cannot change the format unnoticed.
@@ -35,7 +35,7 @@ _DESCRIPTION_FIELDS = (
     "notes",
     "trend",
 )
-_COMPONENT_FIELDS = ("scale", "lowest", "highest", "null", "flag")
+_COMPONENT_FIELDS = ("scale", "lowest", "highest", "null", "flag", "size")
 _FIT_FIELDS = ("estimate", "centres", "leave_out", "linear")
 
 
@@ -76,7 +76,10 @@ def _migrated(document: dict[str, Any]) -> dict[str, Any]:
     if document["version"] == 1:
         fits = [fit | {"linear": None} for fit in body["fits"]]
         body = body | {"dropped": 0, "plan": asdict(PAPER), "fits": fits}
-    return {"trend": 0} | body
+    if document["version"] <= 2:
+        components = body["components"] | {"size": [0] * len(body["components"]["flag"])}
+        body = {"trend": 0} | body | {"components": components, "account": {}, "versions": []}
+    return body
 
 
 def _refuse_newer(version: Any, name: object) -> None:
@@ -127,6 +130,8 @@ def _encode(record: Record) -> dict[str, Any]:
             name: [encode_value(getattr(component, name)) for component in description.components]
             for name in _COMPONENT_FIELDS
         },
+        "account": description.account._asdict(),
+        "versions": record.versions,
         "fold_labels": [encode_value(label) for label in record.fold_labels],
         "fits": [
             {name: np.asarray(getattr(fit, name)).tolist() for name in _FIT_FIELDS} for fit in record.fits
@@ -142,14 +147,17 @@ def _decode(body: dict[str, Any]) -> Record:
     def floats(values: Any) -> Any:
         return None if values is None else np.array(values, dtype=float)
 
-    plan: Any = {
-        name: tuple(value) if isinstance(value, list) else value for name, value in body["plan"].items()
-    }
+    def frozen(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: frozen(part) for name, part in value.items()}
+        return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
+
     columns = [map(decode_value, body["components"][name]) for name in _COMPONENT_FIELDS]
     description = Description(
         index=decode_index(body["index"]),
         components=[Component(*values) for values in zip(*columns, strict=True)],
         tables={name: decode_table(table) for name, table in body["tables"].items()},
+        account=Account(**frozen(body["account"])),
         charts={name: Chart(**chart) for name, chart in body["charts"].items()},
         **{name: body[name] for name in _DESCRIPTION_FIELDS},
     )
@@ -158,7 +166,8 @@ def _decode(body: dict[str, Any]) -> Record:
         description=description,
         fits=[Replicates(*(floats(fit[name]) for name in _FIT_FIELDS)) for fit in body["fits"]],
         analytic_se=None if analytic_se is None else floats([decode_value(se) for se in analytic_se]),
-        plan=Plan(**plan),
+        plan=Plan(**frozen(body["plan"])),
+        versions=frozen(body["versions"]),
         fold_labels=[decode_value(label) for label in body["fold_labels"]],
         **{name: body[name] for name in _RECORD_FIELDS},
     )

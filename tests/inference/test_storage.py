@@ -177,7 +177,7 @@ def test_a_file_does_not_grow_with_the_rows(estimator, tmp_path):
         (lambda text: "", "damaged"),
         (lambda text: "[1]", "not a saved causaljack result"),
         (lambda text: text.replace('"dof": 19', '"dof": 91'), "contents have changed"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), "newer .* Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "newer .* Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_file_is_refused(damage, message, tmp_path):
