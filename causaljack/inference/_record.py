@@ -31,6 +31,8 @@ class Record:
     plan: Plan = PAPER
     dropped: int = 0  # rows that were left out before the analysis
     versions: tuple[tuple[str, str], ...] = ()  # of the software that ran it
+    warnings: tuple[str, ...] = ()  # those raised during the run, without any values from the data
+    design: tuple[tuple[str, str], ...] = ()  # "cluster", "strata", "folds" or "imputed", and a column or ""
 
     @property
     def repeats(self) -> int:
