@@ -20,6 +20,7 @@ def dose_response(
     max_degree: Annotated[int, flag("N", "The most columns in one term (default 2).")] = 2,
     standardize: Annotated[bool, Option(help="Make the fit independent of the columns' units.")] = True,
     retune: Annotated[bool, Option("--retune", help="Choose the penalty again in each fold.")] = False,
+    retune_all: Annotated[bool, Option("--retune-all", help="Choose the knots again too.")] = False,
     weights: Weights = None,
     gaps: Gaps,
     resampling: Resampling,
@@ -51,7 +52,7 @@ def dose_response(
         penalty=float(penalty) if is_number(penalty) else penalty,
         max_degree=max_degree,
         standardize=standardize,
-        retune=retune,
+        retune="all" if retune_all else retune,
         missing_covariates=gaps.missing_covariates,
         random_state=resampling.random_state,
     )

@@ -33,6 +33,7 @@ _PYTHON_ADVICE = {
     "standardize=True": "--standardize",
     "keep_case=True": "--keep-case",
     "retune=True": "--retune",
+    "retune='all'": "--retune-all",
     "retune=False": "no --retune",
     "censored=None": "--censored none",
 }

@@ -54,8 +54,10 @@ class HALDoseResponse(Estimator):
         The most columns in one term, the dose included.
     standardize : bool, default True
         Measure each column in standard deviations, so that its units do not matter.
-    retune : bool, default False
-        Choose the penalty again without each jackknife fold. The knots are always chosen once.
+    retune : bool or "all", default False
+        What is chosen again without each jackknife fold: nothing, the penalty (``True``), or the knots,
+        the columns' units and the penalty (``"all"``). One plain HAL needs ``"all"``: with its tuning
+        fixed, its limits are too narrow. Either costs a cross-validation a fold.
     missing_covariates : {"raise", "indicator"}, default "raise"
         ``"indicator"`` adjusts for which values are missing. It assumes that a value confounds only
         where it was recorded.
@@ -79,7 +81,7 @@ class HALDoseResponse(Estimator):
         knots: int | Sequence[int] | None = None,
         max_degree: int = 2,
         standardize: bool = True,
-        retune: bool = False,
+        retune: bool | str = False,
         missing_covariates: str = "raise",
         weights: Hashable | None = None,
         random_state: int | None = 0,
@@ -118,12 +120,28 @@ class HALDoseResponse(Estimator):
 
     def _check_options(self) -> None:
         check_options(self, ["adaptive", 0, 1, 2])
-        check_choice("retune", self.retune, [True, False])
-        if self.retune and not isinstance(self.penalty, str):
+        check_choice("retune", self.retune, [True, False, "all"])
+        if self.retune and self.retune != "all" and not isinstance(self.penalty, str):
             raise ValueError(
                 f"retune=True chooses the penalty in each refit, but penalty={self.penalty!r} fixes it. "
                 "Use penalty='cv' or 'undersmooth', or retune=False."
             )
+
+    def _cautions(self) -> list[str]:
+        """What someone who asks for one plain HAL must know about its limits."""
+        if isinstance(self.smoothness, str):
+            return []
+        rough = "where the curve jumps or bends sharply"
+        default = "Leave smoothness at its default for limits that allow for this."
+        if not isinstance(self.penalty, str):
+            remedy = (
+                "Use penalty='undersmooth' with retune='all', or better, leave smoothness at its default."
+            )
+        elif not self.retune:
+            remedy = "Use retune='all', or better, leave smoothness at its default."
+        else:
+            return [f"The limits of one plain HAL undercover {rough}. {default}"]
+        return [f"With its penalty fixed, the limits of one plain HAL undercover, badly {rough}. {remedy}"]
 
     def _prepare(self, frame: pd.DataFrame, clusters: Codes | None) -> CurveProblem:
         self._check_options()
@@ -177,7 +195,7 @@ class HALDoseResponse(Estimator):
             value_label=f"{'Risk of' if binary else 'Mean'} {self.outcome}",
             bias_corrected=adaptive,
             construction=ENVELOPE if adaptive else "",
-            notes=features.notes() + notes,
+            notes=features.notes() + notes + self._cautions(),
             tables={"fits": curves.table(), "doses": histogram(x[:, DOSE], grid)},
             charts={"doses": Chart("strip", "Rows")},
         )

@@ -1,7 +1,7 @@
-"""The fits behind a curve: tuned once on all rows, and refitted on any subset."""
+"""The fits behind a curve: tuned on all rows, and refitted on any subset."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,9 +27,10 @@ class Curves:
         tuning: Tuning,
         *,
         smoothness: int | str,
-        retune: bool,
+        retune: bool | str,
     ) -> None:
         self._sample, self._grid, self._tuning, self._retune = sample, grid, tuning, retune
+        self._options, self._smoothness = options, smoothness
         x, outcome, weights, binary = sample
         self.weights = weights
         basis = options.build(x, weights, 1 if isinstance(smoothness, str) else smoothness, x.shape[1])
@@ -57,6 +58,8 @@ class Curves:
             sample = sample._replace(weights=sample.weights * rows)
             if not sample.weights.any():
                 raise ValueError("None of the remaining rows has weight.")
+            if self._retune == "all":
+                return self._anew(rows).evaluate(None)
             if self._retune:
                 penalty, _ = self._tuning.choose(self._lassos[0], sample.weights)
         curves = []
@@ -64,6 +67,20 @@ class Curves:
             coefs = on_all_rows if rows is None else lasso.fit(sample.weights, penalty, start=on_all_rows)
             curves.append(plug_in_curves(Fit.select(lasso.basis, coefs), sample, self._grid, steps_at))
         return np.concatenate(curves)
+
+    def _anew(self, rows: Mask) -> "Curves":
+        """The curves of an analyst who had only these rows, on the same grid."""
+        x, outcome, weights, binary = self._sample
+        sample = Sample(np.asfortranarray(x[rows]), outcome[rows], weights[rows], binary)
+        for name, values in (("dose", sample.x[:, DOSE]), ("outcome", sample.outcome)):
+            if np.ptp(values) == 0:
+                raise ValueError(
+                    f"The {name} is {values[0]:g} in all the remaining rows, so retune='all' has no curve "
+                    "to tune. Use more data, or leave that option out."
+                )
+        clusters = self._tuning.clusters
+        tuning = replace(self._tuning, clusters=None if clusters is None else clusters[rows])
+        return Curves(sample, self._grid, self._options, tuning, smoothness=self._smoothness, retune=False)
 
     def cheap_refits(self) -> int:
         cells = len(self._sample.x) * len(self._lassos[0].basis)
