@@ -16,10 +16,11 @@ class Chart:
     The other kinds belong to the main plot of a curve. ``strip`` is ``bars`` drawn under it.
     ``counts`` is printed under it and ``outline`` is drawn as faint steps behind it; both have the
     curve's axis as their index and one column a group. ``source`` is the outline of the curves from which
-    these were derived: it is not drawn, but tells where they step.
+    these were derived: it is not drawn, but tells where they step. ``marks`` is laid out like ``counts``,
+    and holds the rows censored at each time; on request, those above 0 are ticked on the outline.
     """
 
-    kind: Literal["bars", "dots", "strip", "counts", "outline", "source"]
+    kind: Literal["bars", "dots", "strip", "counts", "outline", "source", "marks"]
     label: str = ""
     guides: list[float] = field(default_factory=list)  # values to mark on the horizontal axis
     columns: list[str] | None = None  # those to draw; None is all

@@ -1,6 +1,6 @@
 """The plots of a result."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ._intervals import Intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Figures(Intervals):
@@ -29,8 +30,7 @@ class Figures(Intervals):
         from ..display import plots
 
         description = self._record.description
-        drawable = [name for name, chart in description.charts.items() if chart.kind in ("bars", "dots")]
-        check_choice("kind", kind, ["estimate", "spectrum", *drawable])
+        check_choice("kind", kind, self._plot_kinds)
         if kind != "estimate":
             if (level, scale, bias_corrected) != (0.95, None, None):
                 raise ValueError(
@@ -48,3 +48,16 @@ class Figures(Intervals):
             return plots.forest(ax, summary, description.layout, level)
         band = self.band(level, scale=scale, bias_corrected=bias_corrected)
         return plots.curves(ax, summary, band, description.layout, level)
+
+    @property
+    def _plot_kinds(self) -> list[str]:
+        charts = self._record.description.charts
+        return ["estimate", "spectrum", *(name for name in charts if charts[name].kind in ("bars", "dots"))]
+
+    def _figure(self, **options: Any) -> "Figure":
+        """Return `plot` as a finished figure of the right size, of which pyplot knows nothing."""
+        from matplotlib.figure import Figure
+
+        figure = Figure((7, 4.8), layout="constrained")
+        self.plot(figure.subplots(), **options)
+        return figure
