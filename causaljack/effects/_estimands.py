@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import Floats
+from ..columns import Codes, Floats
 from ..inference import Component
 
 _LEAST_RISK = 1e-9  # a fold that holds an arm's only events must leave a finite, if huge, ratio
@@ -40,16 +40,20 @@ class Estimands:
         ratios = each("risk_ratio", self.ratios) + each("odds_ratio", self.ratios)
         return each(self.name, self.compared) + means + ratios
 
-    def components(self, few_events: Collection[int]) -> list[Component]:
-        """Flag whatever involves an arm with `few_events`."""
+    def components(self, few_events: Collection[int], sizes: Codes) -> list[Component]:
+        """Flag whatever involves an arm with `few_events`. `sizes` are the arms' counts of rows."""
         difference = Component(lowest=-1, highest=1) if self.binary else Component()
-        mean = Component(lowest=0, highest=1) if self.binary else Component()
+        mean = Component(lowest=0, highest=1, null=math.nan) if self.binary else Component(null=math.nan)
         ratio = Component("log", 0, math.inf, null=1)
-        involved = [(difference, {0, arm}) for arm in self.compared]
-        involved += [(mean, {0, 1} if self.pair else {arm}) for arm in self._averaged]
-        involved += [(ratio, {0, arm}) for arm in self.ratios * 2]
+        involved = [(difference, [0, arm]) for arm in self.compared]
+        involved += [(mean, [arm]) for arm in self._averaged]
+        involved += [(ratio, [0, arm]) for arm in self.ratios * 2]
         return [
-            kind if arms.isdisjoint(few_events) else replace(kind, flag="few events")
+            replace(
+                kind,
+                flag="few events" if any(self.pair or arm in arms for arm in few_events) else "",
+                size=int(sizes[arms].sum()),
+            )
             for kind, arms in involved
         ]
 

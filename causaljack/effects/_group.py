@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from ..columns import Codes, Floats, Mask
 from ..crossfit import Predictions, TwoStep
+from ..diagnostics import totals
 from ..learners import Design, Learner, Predictor, StackedFit, under_each_arm
 from ._estimands import Estimands
 from ._targeting import Sample, Targeting
@@ -50,6 +52,24 @@ class Group(TwoStep):
     def influence(self, predictions: Predictions) -> Floats:
         means, influence = self.targeting.influence(self.sample, predictions)
         return self.estimands.gradient(means) @ influence
+
+    def crude(self) -> Floats:
+        """Return the values from each arm's observed outcomes as they are, but for sampling weights."""
+        sample = self.sample
+        weights = sample.weights * sample.observed
+        means = np.bincount(sample.arms, weights * sample.outcome) / np.bincount(sample.arms, weights)
+        return self.estimands.values(means[: self.targeting.arms])
+
+    def events(self) -> pd.DataFrame | None:
+        if not self.targeting.binary:
+            return None
+        sample, counted = self.sample, self.sample.weights > 0
+        marks = {
+            "rows": counted,
+            "events": counted & (sample.outcome == 1),
+            "missing": counted & ~sample.observed,
+        }
+        return totals(sample.arms, sample.arm_names[: self.targeting.arms], marks)
 
     def summarise(self, models: dict[str, Predictor]) -> dict[str, pd.DataFrame]:
         return {name: model.table() for name, model in models.items() if isinstance(model, StackedFit)}

@@ -69,3 +69,9 @@ def _glm_predictions(task: Task, folds: Codes) -> Floats:
             own = glm.fit(~rows)(task.design.take(rows))
             found[rows] = own[task.target[rows].astype(int), np.arange(own.shape[1])] if task.classes else own
     return found
+
+
+def ensemble(solution: Solution) -> pd.DataFrame | None:
+    """Each stacked learner's weight and cross-validated risk, averaged over the cross-fitting folds."""
+    tables = [pd.concat(stacks, names=["model"]) for stacks in solution.summaries if stacks]
+    return pd.concat(tables).groupby(level=[0, 1], sort=False).mean() if tables else None

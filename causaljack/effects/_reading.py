@@ -19,7 +19,8 @@ from ..columns import (
     resolve_seed,
     warn,
 )
-from ..inference import Component, Description
+from ..diagnostics import data_sentences, model_words
+from ..inference import Account, Component, Description
 from ..learners import Design, Learner, Task, bind, model_name
 from ._estimands import Estimands
 from ._group import Group
@@ -158,7 +159,7 @@ class EffectReader:
                 self.doubts.append(f"{counted}, so {whose.lower()} intervals are unreliable.{ending}")
         ratios = defined[1:] if 0 in defined else []
         estimands = Estimands(self.options.estimand, self.levels, self.pair, self.binary, ratios)
-        return estimands, estimands.components(few)
+        return estimands, estimands.components(few, np.bincount(sample.arms[sample.weights > 0]))
 
     def _learners(self, rows: Codes | slice, sample: Sample) -> dict[str, Learner]:
         options, features = self.options, self.features.take(rows)
@@ -219,14 +220,14 @@ class EffectReader:
             index = pd.MultiIndex.from_arrays([groups.repeat(list(map(len, labels))), np.concatenate(labels)])
         return EffectProblem(
             steps,
-            self._description(index, components),
+            self._description(index, components, substitute),
             rows=self.table.rows,
             clusters=self.clusters,
             cross_fit=options.cross_fit,
             seed=self.seed,
         )
 
-    def _description(self, index: "pd.Index", components: list[Component]) -> Description:
+    def _description(self, index: "pd.Index", components: list[Component], substitute: bool) -> Description:
         options = self.options
         versus = (
             f"{self.levels[1]} against {self.levels[0]}"
@@ -250,4 +251,42 @@ class EffectReader:
         if options.weights is not None:
             notes.append(f"Weighted by {options.weights}.")
         notes += self.features.notes() + self.doubts
-        return Description(index, components, title, value_label=str(options.outcome), notes=notes)
+        account = self._account(f"{options.treatment} ({versus})", missing, substitute)
+        return Description(
+            index, components, title, value_label=str(options.outcome), notes=notes, account=account
+        )
+
+    def _account(self, treatment: str, missing: int, substitute: bool) -> Account:
+        options = self.options
+        estimand = f"the average effect of {treatment} on {'the risk of ' * self.binary}{options.outcome}"
+        estimand += _POPULATIONS[options.estimand][1]
+        estimand += "" if options.group is None else f" within each value of {options.group}"
+        estimator = "targeted maximum likelihood estimation (TMLE)"
+        estimator = estimator if substitute else "augmented inverse probability weighting (AIPW)"
+        models = [
+            ("outcome", model_words(options.outcome_model, 2 * self.binary)),
+            ("propensity", model_words(options.propensity_model, len(self.levels), known=options.propensity)),
+        ]
+        assumptions = [
+            "no unmeasured confounding"
+            if self.known is None
+            else "treatment assigned with the given probabilities",
+            "a positive probability of each arm at all covariate values in the target population",
+            "a well-defined treatment that affects no other row's outcome",
+        ]
+        details = [*data_sentences(options.weights, self.features)]
+        if missing:
+            models.append(("missingness", model_words(options.propensity_model, 2)))
+            assumptions.append("outcomes missing at random, given treatment and covariates")
+            details.append(
+                f"The outcome was missing in {missing:,} of {self.table.rows:,} rows, and the others were "
+                "weighted by the inverse probability of being observed."
+            )
+        return Account(
+            estimand,
+            "cross-fitted " * options.cross_fit + estimator,
+            tuple(map(str, self.covariates)),
+            tuple(models),
+            tuple(assumptions),
+            tuple(details),
+        )
