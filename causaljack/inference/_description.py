@@ -22,6 +22,8 @@ class Component:
     null: float = 0.0  # the value that the p-value tests; NaN where no test makes sense
     flag: str = ""  # why its interval deserves less trust
     size: int = 0  # the rows that it rests on, where that is fewer than all
+    # Whether a range of [0, 1] marks a risk under a treatment, and [-1, 1] a difference of two.
+    risk_like: bool = True
 
 
 def joined_flags(flags: Iterable[str]) -> str:

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import math
 import os
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -24,6 +26,7 @@ RESULT_START = rb'\s*\{(?s:.*)"format"\s*:\s*"causaljack result"'
 
 # Spelt out, so that a new attribute cannot change the format unnoticed.
 _RECORD_FIELDS = ("method", "rows", "clusters", "seed", "dof", "dropped")
+_TUPLE_FIELDS = ("versions", "warnings", "design")
 _PLAN_FIELDS = ("imputations", "strata", "fold_groups", "fold_shares", "steadied_by", "own_dof", "most_dof")
 _DESCRIPTION_FIELDS = (
     "title",
@@ -35,7 +38,7 @@ _DESCRIPTION_FIELDS = (
     "notes",
     "trend",
 )
-_COMPONENT_FIELDS = ("scale", "lowest", "highest", "null", "flag", "size")
+_COMPONENT_FIELDS = ("scale", "lowest", "highest", "null", "flag", "size", "risk_like")
 _FIT_FIELDS = ("estimate", "centres", "leave_out", "linear")
 
 
@@ -77,9 +80,25 @@ def _migrated(document: dict[str, Any]) -> dict[str, Any]:
         fits = [fit | {"linear": None} for fit in body["fits"]]
         body = body | {"dropped": 0, "plan": asdict(PAPER), "fits": fits}
     if document["version"] <= 2:
-        components = body["components"] | {"size": [0] * len(body["components"]["flag"])}
-        body = {"trend": 0} | body | {"components": components, "account": {}, "versions": []}
+        unknown = {"trend": 0, "account": {}, "versions": [], "warnings": [], "design": []}
+        body = unknown | body | {"components": _components_of_version_2(body)}
     return body
+
+
+def _components_of_version_2(body: dict[str, Any]) -> dict[str, Any]:
+    """These files test arm means against 0, and say only in their title what their values are."""
+    old: dict[str, Any] = body["components"]
+    title = body["title"]
+    effects = re.match(r"\w+: effect of ", title) and "; relative to " not in title
+    chosen = re.search(r"; label = (mean[^;]*)$", title)
+    labels = [chosen[1] if chosen else label for label in decode_index(body["index"]).get_level_values(-1)]
+    means = [bool(effects and re.fullmatch(r"mean(_\w+|\[[^]]*\])", str(label))) for label in labels]
+    times = re.search(r"^Restricted mean |; relative to time |; time \S+ minus ", title)
+    return old | {
+        "null": [encode_value(math.nan) if m else null for m, null in zip(means, old["null"], strict=True)],
+        "size": [0] * len(means),
+        "risk_like": [not (times or (mean and " minus " in title)) for mean in means],
+    }
 
 
 def _refuse_newer(version: Any, name: object) -> None:
@@ -131,7 +150,7 @@ def _encode(record: Record) -> dict[str, Any]:
             for name in _COMPONENT_FIELDS
         },
         "account": description.account._asdict(),
-        "versions": record.versions,
+        **{name: getattr(record, name) for name in _TUPLE_FIELDS},
         "fold_labels": [encode_value(label) for label in record.fold_labels],
         "fits": [
             {name: np.asarray(getattr(fit, name)).tolist() for name in _FIT_FIELDS} for fit in record.fits
@@ -167,7 +186,7 @@ def _decode(body: dict[str, Any]) -> Record:
         fits=[Replicates(*(floats(fit[name]) for name in _FIT_FIELDS)) for fit in body["fits"]],
         analytic_se=None if analytic_se is None else floats([decode_value(se) for se in analytic_se]),
         plan=Plan(**frozen(body["plan"])),
-        versions=frozen(body["versions"]),
+        **{name: frozen(body[name]) for name in _TUPLE_FIELDS},
         fold_labels=[decode_value(label) for label in body["fold_labels"]],
         **{name: body[name] for name in _RECORD_FIELDS},
     )
