@@ -7,13 +7,14 @@ from ._imputed import imputed_columns, mark_imputed
 from ._options import check_choice, check_count, check_fraction, resolve_seed
 from ._table import Table, as_names, as_written, holds_numbers, listed, nearest
 from ._types import Codes, Floats, Mask
-from ._warning import warn
+from ._warning import OwnWords, warn
 
 __all__ = [
     "Codes",
     "Features",
     "Floats",
     "Mask",
+    "OwnWords",
     "Table",
     "as_frame",
     "as_names",

@@ -111,7 +111,7 @@ class External(Learner):
             trial = self._best_trial(rows)
             self._form, self._faults = trial.fit.form, trial.faults
             for category, message in trial.warned:
-                warn(attempt(category, message) or message)
+                warn(attempt(category, message) or UserWarning(message))
             self._report()
             return trial.fit
         try:
