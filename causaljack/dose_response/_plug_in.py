@@ -33,9 +33,12 @@ def _dose_parts(fit: Fit, grid: Floats, steps_at: Floats) -> Floats:
 def _predictions(fit: Fit, sample: Sample, dose_parts: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
     """For each batch of rows: the terms' factors in the covariates, and the predictions at every dose."""
     of_covariates = fit.basis.factors_outside(DOSE)
+    # Most terms are the same at every dose, and are summed only once.
+    varies = (dose_parts != 1).any(axis=0)
+    fixed, by_dose = fit.coef * ~varies, (dose_parts * fit.coef)[:, varies]
     for rows in fit.basis.batches(len(sample.x), len(dose_parts)):
         parts = of_covariates.evaluate(sample.x[rows])
-        yield rows, parts, sample.mean(fit.intercept + parts @ (dose_parts * fit.coef).T)
+        yield rows, parts, sample.mean(by_dose @ parts.T[varies] + (fit.intercept + parts @ fixed)).T
 
 
 def plug_in_curves(fit: Fit, sample: Sample, grid: Floats, steps_at: list[Floats]) -> Floats:

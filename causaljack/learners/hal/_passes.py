@@ -26,6 +26,22 @@ def score_all_terms(bins: Bins, heights: Floats, residuals: Floats, sums: Floats
         scores[term] = heights[term] * sums[bins.outputs[term]]
 
 
+@entry_point
+def fill_terms(x: Floats, columns: Codes, knots: Floats, orders: Codes, heights: Floats, out: Floats) -> None:
+    """Terms by rows, from columns by rows."""
+    for term in range(len(out)):
+        values = out[term]
+        for row in range(len(values)):
+            values[row] = heights[term]
+        for factor in range(columns.shape[1]):
+            if columns[term, factor] != ABSENT:
+                column, knot, order = x[columns[term, factor]], knots[term, factor], orders[term, factor]
+                for row in range(len(values)):
+                    distance = column[row] - knot
+                    power = 1.0 if order == 0 else distance if order == 1 else distance * distance
+                    values[row] *= power if distance >= 0.0 else 0.0
+
+
 @kernel
 def _compute_terms(design: Design, terms: Codes, size: int, chunk: int, out: Floats, tags: Codes) -> None:
     """Fill in the slots' values on one chunk, unless the tags show that they are there already."""

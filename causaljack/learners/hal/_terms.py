@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -68,31 +67,16 @@ class Basis:
         factors = zip(*(part[term].tolist() for part in (self.columns, self.knots, self.orders)), strict=True)
         return [factor for factor in factors if factor[0] != ABSENT]
 
-    @cached_property
-    def _shared_factors(self) -> tuple[Floats, Codes]:
-        """The distinct factors as rows of (column, knot, order), and which of them each term uses."""
-        position: dict[tuple[int, float, int], int] = {(ABSENT, 0.0, 0): 0}
-        used = np.zeros_like(self.columns)
-        for term, row in enumerate(used):
-            found = [position.setdefault(factor, len(position)) for factor in self.factors(term)]
-            row[: len(found)] = found
-        return np.array(list(position)), used
-
     def evaluate(self, x: Floats) -> Floats:
         """The dense matrix of rows by terms."""
-        factors, used = self._shared_factors
-        columns, knots, orders = factors.T
-        splines = x.T[columns.astype(int)] - knots[:, None]
-        steps = splines[orders == 0] >= 0
-        np.maximum(splines, 0, out=splines)
-        splines[orders == 0] = steps
-        splines[orders == 2] **= 2
-        splines[0] = 1
-        values = splines[used[:, 0]]
-        for factor in used.T[1:]:
-            values *= splines[factor]
-        values *= self.heights[:, None]
-        return np.asarray(values.T)
+        from ._passes import fill_terms  # Loads Numba.
+
+        values = np.empty((len(self), len(x)))
+        # Numba would compile anew for each type, layout and read-only flag, so it gets copies of one kind.
+        by_column, knots, heights = (np.array(a, float, order="C") for a in (x.T, self.knots, self.heights))
+        columns, orders = (np.array(a, np.int64, order="C") for a in (self.columns, self.orders))
+        fill_terms(by_column, columns, knots, orders, heights, values)
+        return values.T
 
     def batches(self, n_rows: int, other_columns: int = 1) -> Iterator[slice]:
         """Runs of rows whose dense matrix is small."""
