@@ -7,6 +7,7 @@ decomposition gives the triangular A directly. Each component keeps its own deno
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -87,14 +88,38 @@ def pointwise_value(level: float, dof: Floats | int) -> Floats:
     return np.asarray(stdtrit(dof, (1 + level) / 2))
 
 
-def simultaneous_values(
-    factor: Floats, dof: int, own_dof: Floats, level: float, draws: int, seed: int, *, share: bool
-) -> Floats:
-    """Return each component's critical value: one tail area for all, on its own degrees of freedom."""
-    if len(factor) <= 1:
-        return pointwise_value(level, own_dof)
-    sample = _max_statistics_sharing if share and len(factor) > _SMALL_RANK else max_statistics
-    # The true value lies between these two; simulation error must not carry it outside.
-    bounds = pointwise_value(level, dof), pointwise_value(1 - (1 - level) / factor.shape[1], dof)
-    common = np.clip(np.quantile(sample(factor, dof, draws, seed), level), *bounds)
-    return np.where(own_dof == dof, common, -stdtrit(own_dof, stdtr(dof, -common)))
+class Maximum(NamedTuple):
+    """The law of the largest |T|. All components share one tail area, each on its own degrees of freedom.
+
+    Simulation error must not carry a value outside the pointwise one and Bonferroni's, between which the
+    truth lies. Further out than the draws reach, Bonferroni's is used.
+    """
+
+    factor: Floats
+    dof: int
+    own_dof: Floats
+    draws: int
+    seed: int
+    share: bool
+
+    def _sample(self) -> Floats:
+        sample = _max_statistics_sharing if self.share and len(self.factor) > _SMALL_RANK else max_statistics
+        return sample(self.factor, self.dof, self.draws, self.seed)
+
+    def critical_values(self, level: float) -> Floats:
+        if len(self.factor) <= 1:
+            return pointwise_value(level, self.own_dof)
+        common = pointwise_value(1 - (1 - level) / self.factor.shape[1], self.dof)
+        if 1 - level > 1 / self.draws:
+            drawn = np.asarray(np.quantile(self._sample(), level))
+            common = np.clip(drawn, pointwise_value(level, self.dof), common)
+        return np.where(self.own_dof == self.dof, common, -stdtrit(self.own_dof, stdtr(self.dof, -common)))
+
+    def p_values(self, tails: Floats) -> Floats:
+        """Invert `critical_values`: give 1 − level where a limit passes a point with these tail areas."""
+        alone = np.minimum(2 * tails, 1)
+        if len(self.factor) <= 1:
+            return alone
+        statistics = -stdtrit(self.dof, np.maximum(alone / 2, 1e-30))
+        beyond = np.interp(statistics, np.sort(self._sample()), np.linspace(1, 0, self.draws))
+        return np.asarray(np.clip(np.maximum(beyond, 1 / self.draws), alone, alone * self.factor.shape[1]))

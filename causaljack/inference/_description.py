@@ -25,6 +25,14 @@ class Component:
     # Whether a range of [0, 1] marks a risk under a treatment, and [-1, 1] a difference of two.
     risk_like: bool = True
 
+    @property
+    def is_risk(self) -> bool:
+        return self.risk_like and (self.lowest, self.highest) == (0, 1)
+
+    @property
+    def is_risk_difference(self) -> bool:
+        return self.risk_like and (self.lowest, self.highest) == (-1, 1)
+
 
 def joined_flags(flags: Iterable[str]) -> str:
     """The flag of a value made from several. That one of them is a reference is no reason for doubt."""

@@ -1,19 +1,23 @@
-"""The intervals, bands and p-values of a result."""
+"""The intervals, bands and tests of a result, and its diagnostics."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from .. import display
-from ..columns import Floats, check_choice, check_count, check_fraction, listed
-from ._critical import pointwise_value, simultaneous_values
+from ..columns import Floats, check_choice, check_count, check_fraction, listed, warn
+from ._answers import JointTest, numbers_needed
+from ._comparisons import pairwise
+from ._critical import Maximum, pointwise_value
 from ._limits import Spread, outside_domain, tightened
 from ._plan import PAPER
 from ._runner import steady_arithmetic
-from ._statistics import NO_BIAS, Statistics, correlation_factor
+from ._statistics import NO_BIAS, Statistics
 
 SCALES = [None, "identity", "log", "logit"]
+_DRAWS = 10_000
 
 
 class Intervals(Statistics):
@@ -69,7 +73,7 @@ class Intervals(Statistics):
         *,
         scale: str | None = None,
         bias_corrected: bool | None = None,
-        draws: int = 10_000,
+        draws: int = _DRAWS,
     ) -> pd.DataFrame:
         """Return limits that hold for all components at once, laid out like `interval`."""
         band = self._limits(lambda spread: self._critical(spread, level, draws), scale, bias_corrected)
@@ -81,7 +85,7 @@ class Intervals(Statistics):
             )
         return band
 
-    def critical_value(self, level: float = 0.95, *, scale: str | None = None, draws: int = 10_000) -> float:
+    def critical_value(self, level: float = 0.95, *, scale: str | None = None, draws: int = _DRAWS) -> float:
         """Return the band's multiple of the standard error, from `draws` seeded simulations.
 
         Where the components' degrees of freedom differ, so do their multiples, and this is the largest.
@@ -90,16 +94,71 @@ class Intervals(Statistics):
 
     def _critical(self, spread: Spread, level: float, draws: int) -> Floats:
         level = check_fraction("level", level, example=0.95)
-        draws = check_count("draws", draws, at_least=100)
+        with steady_arithmetic():
+            return self._maximum(spread, check_count("draws", draws, at_least=100)).critical_values(level)
+
+    def _maximum(self, spread: Spread, draws: int) -> Maximum:
         plan, seed = self._record.plan, self._record.seed
         dof = min(self._record.dof, plan.most_dof or self._record.dof)
         if plan.own_dof and (self._record.clusters or plan.strata) and spread.varies.any():
             # On few degrees of freedom the SEs' errors differ more between components, as in a small study.
             dof = min(dof, round(float(np.median(spread.dof[spread.varies]))))
-        with steady_arithmetic():
-            return simultaneous_values(
-                correlation_factor(spread), dof, spread.dof, level, draws, seed, share=plan != PAPER
+        return Maximum(spread.correlation_factor(), dof, spread.dof, draws, seed, share=plan != PAPER)
+
+    def test(self, *, equal: bool = False) -> JointTest:
+        """Return one ``p_value``, with its ``statistic``, for "no component differs from its null".
+
+        It is below 1 − level just when the default `band` excludes a null somewhere. With `equal`, the
+        hypothesis is that the labels of the first index level (groups, arms or doses) do not differ at all.
+        """
+        check_choice("equal", equal, [False, True])
+        if equal:
+            pairs, hypothesis = pairwise(self._record)
+            found = Intervals(pairs)._test(hypothesis)
+            mixed = len({component.scale for component in pairs.description.components}) > 1
+            note = (
+                "This asks for equal effects on every scale at once. Select one measure to ask of it alone."
             )
+            return replace(found, note=note * mixed)
+        return self._test(None)
+
+    def _test(self, hypothesis: str | None) -> JointTest:
+        spreads, widen = self._spreads(None, None)
+        null = np.array([component.null for component in self._record.description.components])
+        if np.isnan(null).all():
+            raise ValueError(
+                "No value of this result has a null to test. Ask whether groups, arms or doses differ with "
+                "test(equal=True), test a contrast, or give map a null."
+            )
+        statistics = np.array(
+            [spread.statistics(null, widen) for spread in spreads]
+        )  # fit × side × component
+        varies = np.any([spread.varies for spread in spreads], axis=0)
+        tested = np.flatnonzero(varies & ~np.isnan(statistics[0, 0]))
+        if not tested.size:
+            raise ValueError("Every fold gave the same values, so there is nothing to test. Check the data.")
+        if (fixed := ~varies & (np.abs(self._record.fits[0].estimate - null) > 1e-12)).any():
+            warn(
+                f"The test leaves out {listed(self._index[fixed], 4)}, where every fold gave the same value."
+            )
+        tails = np.array([spread.tail_areas(null, widen)[:, tested] for spread in spreads])
+        with steady_arithmetic():
+            joint = [self._maximum(s, _DRAWS).p_values(own) for s, own in zip(spreads, tails, strict=True)]
+        # Outer limits exclude the null only if every fit's do, and on the same side.
+        p_values = np.max(joint, axis=0).min(axis=0)
+        sizes = statistics[..., tested].min(axis=0).max(axis=0).clip(min=0)
+        best = np.lexsort([-sizes, p_values])[0]
+        nulls = " or ".join(f"{value:g}" for value in np.unique(null[tested]))
+        claim = f"all {tested.size} values are at their null, {nulls}"
+        claim = f"the value is {nulls}" if tested.size == 1 else claim
+        note = ""
+        if (untested := varies & np.isnan(null)).any():
+            note = (
+                f"Like the band, it allows for {listed(self._index[untested], 3)}, which have no null. "
+                "Select the others for a sharper test."
+            )
+        where = self._index.tolist()[tested[best]]
+        return JointTest(float(sizes[best]), float(p_values[best]), hypothesis or claim, where, note)
 
     def summary(
         self, level: float = 0.95, *, scale: str | None = None, bias_corrected: bool | None = None
@@ -115,6 +174,7 @@ class Intervals(Statistics):
         spreads, widen = self._spreads(scale, bias_corrected)
         components = self._record.description.components
         null = np.array([component.null for component in components])
+        null = np.where(np.any([spread.varies for spread in spreads], axis=0), null, np.nan)
         tails = np.fmax.reduce([spread.tail_areas(null, widen) for spread in spreads])
         table["p_value"] = np.minimum(2 * tails.min(axis=0), 1)
         table["bias_ratio"] = ratios = self._bias_ratio()
@@ -123,3 +183,25 @@ class Intervals(Statistics):
             for component, varies, ratio in zip(components, self._plain.varies, ratios, strict=True)
         ]
         return table
+
+    @property
+    def diagnostics(self) -> dict[str, pd.DataFrame]:
+        """The diagnostic tables, by name. A derived result keeps those of the estimates that it came from."""
+        return self._diagnostics()
+
+    def _diagnostics(
+        self, level: float = 0.95, bias_corrected: bool | None = None
+    ) -> dict[str, pd.DataFrame]:
+        """The arguments reach only the number needed to treat; other tables were made with the estimate."""
+        record, description = self._record, self._record.description
+        tables = {name: table.copy() for name, table in description.tables.items()}
+        if record.analytic_se is not None:
+            columns = {"jackknife": self.se, "analytic": self._series(record.analytic_se, "se")}
+            tables["standard_errors"] = pd.DataFrame(columns)
+        if record.plan.imputations > 1:
+            tables["missing_information"] = record.facts.components[["fmi", "dof"]].copy()
+        if any(risks := [component.is_risk_difference for component in description.components]):
+            summary = self.summary(level, bias_corrected=bias_corrected)[risks]
+            outcome = description.value_label.removeprefix("Difference in ")
+            tables["number_needed_to_treat"] = numbers_needed(summary, outcome, level)
+        return tables

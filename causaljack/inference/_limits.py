@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import expit, logit, stdtr
 
 from ..columns import Floats, Mask
+from ._critical import standardised_factor
 from ._plan import Plan
 from ._protocol import LINEAR_STEP, Replicates
 from ._variance import Folds, pooled, squares
@@ -105,16 +106,23 @@ class Spread:
         with np.errstate(over="ignore"):
             return np.where(self._log, np.exp(values), np.where(self._logit, expit(values), values))
 
+    def correlation_factor(self) -> Floats:
+        return standardised_factor(self.deviations[:, self.varies])
+
     def limits(self, critical: Floats, widen: bool) -> tuple[Floats, Floats]:
         half = critical * self.se + (np.abs(self.bias) if widen else 0)
         lower = np.where(half > 0, self._back(self._centre - half), self._estimate)
         upper = np.where(half > 0, self._back(self._centre + half), self._estimate)
         return lower, upper
 
-    def tail_areas(self, null: Floats, widen: bool) -> Floats:
-        """Return the one-sided p-values for lying above and below `null`, which agree with `limits`."""
+    def statistics(self, null: Floats, widen: bool) -> Floats:
+        """Return the multiples of the SE at which the lower and the upper of `limits` reach `null`."""
         distance = self._centre - self._forward(null)
         distance = np.where(np.isfinite(distance), distance, np.nan)  # a null that the scale cannot hold
-        slack = np.abs(self.bias) if widen else 0
-        se = np.where(self.varies, self.se, np.nan)
-        return np.asarray(stdtr(self.dof, np.array([slack - distance, slack + distance]) / se))
+        gaps = np.array([distance, -distance]) - (np.abs(self.bias) if widen else 0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(~self.varies & (gaps == 0), -np.inf, gaps / self.se)
+
+    def tail_areas(self, null: Floats, widen: bool) -> Floats:
+        """Return the one-sided p-values for lying above and below `null`, which agree with `limits`."""
+        return np.asarray(stdtr(self.dof, -self.statistics(null, widen)))

@@ -11,7 +11,8 @@ import pandas as pd
 
 from ..columns import check_choice, nearest
 from . import _storage
-from ._derived import contrasted, mapped, relative, selected
+from ._comparisons import KINDS, contrasted, relative
+from ._derived import mapped, selected
 from ._description import Scale
 from ._intervals import SCALES
 from ._presentation import Presentation
@@ -37,21 +38,32 @@ class JackknifeResult(Presentation):
         `f` takes a Series like `estimate` and returns a number, array, dict or Series. The new result
         recommends `scale`, or else the identity. Its p-values test `null`. Without that, a value has one
         only if no effect plainly makes it 0, as for a difference, or 1, as for ``exp`` of a coefficient.
+        A function with a pole or a turn inside the estimate's interval is flagged, with a warning.
         """
         check_choice("scale", scale, SCALES)
         if null is not None and not isinstance(null, Real):
             raise ValueError(f"null must be a number, such as 1 for a ratio; got {null!r}.")
-        result = JackknifeResult(mapped(self._record, f, cast(Scale, scale or "identity"), null))
+        own = cast(Scale, scale or "identity")
+        result = JackknifeResult(mapped(self._record, f, own, null, self.interval()))
         result._scales(scale)
         return result
 
-    def contrast(self, a: Any, b: Any) -> "JackknifeResult":
-        """Return the result for `a` minus `b`, two labels of the first index level."""
-        return JackknifeResult(contrasted(self._record, a, b))
+    def contrast(self, a: Any, b: Any, *, kind: str = "difference") -> "JackknifeResult":
+        """Return the result for `a` minus `b`, two labels of the first index level.
 
-    def relative_to(self, reference: Any) -> "JackknifeResult":
-        """Return the result for each point minus the one at `reference`, such as a reference dose."""
-        return JackknifeResult(relative(self._record, reference))
+        ``kind="ratio"`` divides them, with limits on the log scale and a null of 1. It leaves out the
+        points where a value is 0 or the two differ in sign, and says so.
+        """
+        check_choice("kind", kind, KINDS)
+        return JackknifeResult(contrasted(self._record, a, b, kind))
+
+    def relative_to(self, reference: Any, *, kind: str = "difference") -> "JackknifeResult":
+        """Return the result for each point minus the one at `reference`, such as a reference dose.
+
+        `kind` is as in `contrast`.
+        """
+        check_choice("kind", kind, KINDS)
+        return JackknifeResult(relative(self._record, reference, kind))
 
     def select(self, labels: Any, *, level: int | str = 0) -> "JackknifeResult":
         """Return the result for one label, or a list of labels, of an index level.

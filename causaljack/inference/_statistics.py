@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ..columns import Floats, warn
-from ._critical import standardised_factor
 from ._limits import Spread
 from ._record import Record
 
@@ -92,7 +91,7 @@ class Statistics:
 
     @cached_property
     def _eigenvalues(self) -> Floats:
-        return np.asarray(np.square(correlation_factor(self._plain)).sum(axis=1))
+        return np.asarray(np.square(self._plain.correlation_factor()).sum(axis=1))
 
     @property
     def effective_rank(self) -> float:
@@ -133,18 +132,3 @@ class Statistics:
     def construction(self) -> str:
         """How the default limits are built."""
         return self._record.description.construction or "the paper's formula"
-
-    @property
-    def diagnostics(self) -> dict[str, pd.DataFrame]:
-        """The estimator's diagnostic tables, by name."""
-        tables = {name: table.copy() for name, table in self._record.description.tables.items()}
-        if self._record.analytic_se is not None:
-            columns = {"jackknife": self.se, "analytic": self._series(self._record.analytic_se, "se")}
-            tables["standard_errors"] = pd.DataFrame(columns)
-        if self._record.plan.imputations > 1:
-            tables["missing_information"] = self._record.facts.components[["fmi", "dof"]].copy()
-        return tables
-
-
-def correlation_factor(spread: Spread) -> Floats:
-    return standardised_factor(spread.deviations[:, spread.varies])

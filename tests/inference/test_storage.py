@@ -74,7 +74,8 @@ def test_files_of_format_version_1_still_open(name, kind):
     assert list(map(str, result.estimate.index)) == expected["labels"]
     assert_allclose(result.interval(), expected["interval"], rtol=1e-9)
     assert_allclose(result.band(), expected["band"], rtol=1e-7)
-    assert {name: list(table.shape) for name, table in result.diagnostics.items()} == expected["diagnostics"]
+    stored = {name: t for name, t in result.diagnostics.items() if name != "number_needed_to_treat"}
+    assert {name: list(table.shape) for name, table in stored.items()} == expected["diagnostics"]
     assert result.plot().has_data()
 
 
