@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .inference import JackknifeResult, jackknife, load
     from .learners import SuperLearnerClassifier, SuperLearnerRegressor
     from .learners.hal import HALClassifier, HALRegressor
-    from .survival import CumulativeIncidence, KaplanMeier, RestrictedMean
+    from .survival import CumulativeIncidence, KaplanMeier, RestrictedMean, SurvivalAIPW
 
 __all__ = [
     "AIPW",
@@ -31,6 +31,7 @@ __all__ = [
     "RestrictedMean",
     "SuperLearnerClassifier",
     "SuperLearnerRegressor",
+    "SurvivalAIPW",
     "datasets",
     "impute",
     "jackknife",
@@ -46,7 +47,7 @@ _EXPORTS = {
     "inference": ["JackknifeResult", "jackknife", "load"],
     "learners": ["SuperLearnerClassifier", "SuperLearnerRegressor"],
     "learners.hal": ["HALClassifier", "HALRegressor"],
-    "survival": ["CumulativeIncidence", "KaplanMeier", "RestrictedMean"],
+    "survival": ["CumulativeIncidence", "KaplanMeier", "RestrictedMean", "SurvivalAIPW"],
 }
 
 
