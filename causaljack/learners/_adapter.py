@@ -3,6 +3,8 @@
 import inspect
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -19,11 +21,15 @@ from sklearn.utils import _safe_indexing
 from sklearn.utils.metadata_routing import get_routing_for_object, process_routing
 from sklearn.utils.validation import has_fit_parameter
 
-from ..columns import Floats, Mask
+from ..columns import Codes, Floats, Mask
 from ._task import INNER_FOLDS, Task
 
 # These hand weights on by metadata routing alone.
 _ROUTING_ONLY = (OneVsRestClassifier, FixedThresholdClassifier)
+_WHY_WEIGHTS = (
+    " Its response is a share between 0 and 1, so a classifier gets each row as a weighted pair. "
+    "A regressor needs no such thing."
+)
 
 
 def parameters(estimator: Any, *, deep: bool = True) -> dict[str, Any]:
@@ -62,6 +68,14 @@ class Adapter:
     """Fits a fresh, seeded clone of the user's estimator to some rows of a task."""
 
     def __init__(self, task: Task, estimator: Any) -> None:
+        self._in_pairs = task.has_shares and is_classifier(estimator)
+        if self._in_pairs:  # a row is given once in each class, with weights, and no split may part the two
+            rows = np.arange(len(task.target))
+            task = replace(
+                task,
+                weights=np.ones(len(rows)) if task.weights is None else task.weights,
+                clusters=rows if task.clusters is None else task.clusters,
+            )
         self._task, self.name = task, f"{type(estimator).__name__} ({task.option})"
         self.estimator = clone(estimator, safe=False)
         _seed(self.estimator, task.seed % 2**31)
@@ -76,6 +90,13 @@ class Adapter:
             None if task.clusters is None or self._routed else _group_keyword(self.estimator)
         )
         self._split_keys = [] if task.clusters is None else self._inner_splitters()
+
+    def retargeted(self, task: Task) -> "Adapter":
+        if task.has_shares and is_classifier(self.estimator) and not self._in_pairs:
+            return Adapter(task, self.estimator)
+        other = copy(self)
+        other._task = replace(self._task, target=task.target)
+        return other
 
     def _open_way(self, estimator: Any, *, by_name: bool = False) -> str:
         """Return the keyword by which weights reach every model in the estimator.
@@ -96,6 +117,8 @@ class Adapter:
             raise ValueError(
                 f"{self.name} cannot take weights: the fit of {type(estimator).__name__} has no "
                 f"sample_weight. {'Put it outermost, or choose' if held else 'Choose'} another model."
+                + _WHY_WEIGHTS
+                * self._in_pairs
             )
         if not named and not hasattr(estimator, "estimators"):  # searches and the like hand keywords on
             for part in parts([getattr(estimator, key, ()) for key in ("param_grid", "param_distributions")]):
@@ -117,6 +140,8 @@ class Adapter:
             raise ValueError(
                 f"{self.name} nests one cross-validation in another, where clusters cannot be kept whole. "
                 "Fix the inner model's settings, or list the candidates to be stacked."
+                + _WHY_WEIGHTS
+                * self._in_pairs
             )
         for part in splitting:
             if type(part) is TargetEncoder:
@@ -132,22 +157,30 @@ class Adapter:
         """Return a clone, with `changes` to its parameters, fitted to the `inputs` of these rows."""
         task, estimator = self._task, clone(self.estimator, safe=False)
         keywords: dict[str, Any] = {}
-        if task.weights is not None and self._weight_keyword:
-            keywords[self._weight_keyword] = task.weights[rows]
+        target, weights = task.target[rows], task.weights_of(rows)
+        order: Codes | slice = slice(None)
+        if self._in_pairs:
+            shares = np.column_stack([1 - target, target])
+            order, classes = np.nonzero(shares)
+            target, weights = classes.astype(float), weights[order] * shares[order, classes]
+            inputs = _safe_indexing(inputs, order)
+            inputs = inputs.reset_index(drop=True) if hasattr(inputs, "index") else inputs
+        if self._weight_keyword:
+            keywords[self._weight_keyword] = weights
         if task.clusters is not None and self._group_keyword:
-            keywords[self._group_keyword] = task.clusters[rows]
+            keywords[self._group_keyword] = task.clusters[rows][order]
         for key in self._split_keys:
             given = parameters(estimator)[key]
             folds = task.inner_folds(
                 rows, given if isinstance(given, int) else getattr(given, "n_splits", INNER_FOLDS)
-            )
+            )[order]
             splits = [
                 (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)) for fold in np.unique(folds)
             ]
             changes = changes | {key: splits}
         if changes:
             estimator.set_params(**changes)
-        target = task.target[rows].astype(int) if is_classifier(estimator) else task.target[rows]
+        target = target.astype(int) if is_classifier(estimator) else target
         # Our keywords name their own way, which routing forbids.
         with config_context(enable_metadata_routing=self._routed if keywords else None):
             estimator.fit(inputs, target, **keywords)

@@ -61,6 +61,9 @@ class Boosting(Learner):
         self._settings = _SETTINGS | loss
         self._trees = self._best_count(rows) if len(self._centre) else 0
 
+    def _retarget(self) -> None:
+        self._start = self._start.retargeted(self.task.target)
+
     def _data(self, start: Predictor, rows: Mask) -> tuple[Any, float | None]:
         """Return what is left for the trees to fit, and in a regression the spread that it was divided by."""
         import xgboost

@@ -106,6 +106,9 @@ class External(Learner):
         self._form = own if isinstance(own, Form) else None
         self._faults = _Faults()
 
+    def _retarget(self) -> None:
+        self._adapter = self._adapter.retargeted(self.task)
+
     def _fit(self, rows: Mask) -> Predictor:
         if self._form is None:
             trial = self._best_trial(rows)
@@ -223,7 +226,7 @@ class External(Learner):
             return
         remedy = "Check which columns its pipeline selects, or pass remainder='passthrough'."
         treatment = set() if design.arms is None else {str(design.treatment), *arm_names(design)}
-        if treatment & set(map(str, faults.unread)):
+        if self.task.needs_treatment and treatment & set(map(str, faults.unread)):
             warn(
                 f"The treatment {design.treatment!r} never reaches {name}, so this model predicts no "
                 f"effect, and the estimate rests on the other model alone. {remedy}"

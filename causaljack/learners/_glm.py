@@ -53,6 +53,10 @@ class GLM(Learner):
         penalty = np.full(kept.sum(), _TINY_RIDGE * likelihood.weights.sum() * likelihood.logistic)
         return kept, Optimum(likelihood, penalty, start[:, kept], _TOLERANCE)
 
+    def _retarget(self) -> None:
+        self._likelihood = replace(self._likelihood, response=self.task.target[None])
+        self._optimum = self._optimum.retargeted(self._likelihood)
+
     def _fit(self, rows: Mask) -> Predictor:
         kept, found = self._kept, self._optimum.on(rows)
         if found is None:

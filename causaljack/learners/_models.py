@@ -30,6 +30,9 @@ class _Retuned(Learner):
         self._model = model
         self._on_all_rows = on_all_rows
 
+    def _retarget(self) -> None:
+        self._on_all_rows = self._on_all_rows.retargeted(self.task.target)
+
     def _fit(self, rows: Mask) -> Predictor:
         if np.array_equal(rows, self.task.training_rows(None)):
             return self._on_all_rows.fit(rows)

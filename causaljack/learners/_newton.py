@@ -4,6 +4,7 @@ A basis has one row a term. Coefficients have one row for each class but the fir
 regression. Losses are sums over rows, so a weight counts like repeated rows.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from ._task import Task
 
 _BLOCK = 60_000  # floats of the basis worked on at a time, to stay in the processor's cache
 _MOST_STEPS = 200
+_LEAST_DISPERSION = 0.05
 _CANCELLED = 1e-7  # a share of a term's information that subtraction cannot leave accurately
 
 
@@ -34,6 +36,12 @@ def probabilities(scores: Floats) -> Floats:
         np.exp(odds - odds.max(axis=0), out=odds)
     odds /= odds.sum(axis=0)
     return odds
+
+
+def dispersion(shares: Floats, fitted: Floats, weights: Floats) -> float:
+    """Return the residual variance of a response of shares, over that of 0s and 1s with the same means."""
+    lacking = float((shares * (1 - shares)) @ weights)
+    return max(1 - lacking / (float((fitted * (1 - fitted)) @ weights) + 1e-300), _LEAST_DISPERSION)
 
 
 def newton_step(
@@ -64,7 +72,7 @@ class Likelihood:
     def of(cls, task: Task, basis: Floats, rows: Mask | slice = slice(None)) -> "Likelihood":
         """Return a task's loss on these rows. Those that cannot be trained on have no weight."""
         target, classes = task.target[rows], task.classes
-        response = (target == np.arange(1, classes)[:, None]).astype(float) if classes else target[None]
+        response = (target == np.arange(1, classes)[:, None]).astype(float) if classes > 2 else target[None]
         weights = task.training_rows(None) * (1.0 if task.weights is None else task.weights)
         return cls(basis, response, weights[rows], classes > 0)
 
@@ -72,6 +80,12 @@ class Likelihood:
         if not self.logistic:
             return scores
         return logistic(scores) if len(scores) == 1 else probabilities(scores)[1:]
+
+    def dispersion(self, coefficients: Floats) -> float:
+        """For a logistic fit. It is 1 unless the response has shares."""
+        if not (self.response * (1 - self.response)).any():
+            return 1.0
+        return dispersion(self.response[0], self.means(coefficients @ self.basis)[0], self.weights)
 
     def flat_start(self) -> Floats:
         """Return the coefficients of the fit that has only an intercept, which is the first term."""
@@ -166,6 +180,13 @@ class Optimum:
         self._score, self._hessian = likelihood.derivatives(self.coefficients)
         self._counted = likelihood.weights > 0
         self._diagonal = self._hessian.diagonal() + np.tile(penalty, len(start))
+
+    def retargeted(self, likelihood: Likelihood) -> "Optimum":
+        """Serve another response, which changes the gradient but not the Hessian."""
+        other = copy(self)
+        change = (likelihood.response - self._likelihood.response) * likelihood.weights
+        other._likelihood, other._score = likelihood, self._score + (change @ likelihood.basis.T).ravel()
+        return other
 
     def on(self, rows: Mask) -> Floats | None:
         """Return the coefficients for these rows, or None if they hardly determine some term."""

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from ..columns import Floats, Mask
+from ._newton import dispersion
 from ._task import INNER_FOLDS, Design, Learner, Predictor, Task
 
 _LEAST_PROBABILITY = 1e-6  # so that one confident mistake has a finite loss
@@ -39,6 +40,9 @@ class Stack(Learner):
         for member in members.values():
             member.peers = list(members.values())
 
+    def _retarget(self) -> None:
+        self._members = {name: member.retargeted(self.task.target) for name, member in self._members.items()}
+
     def _fit(self, rows: Mask) -> StackedFit:
         return self.fit_on_splits(rows, self.splits(rows, self._folds))
 
@@ -60,6 +64,13 @@ class Stack(Learner):
         shares = np.concatenate([task.weights_of(test) for _, test in splits])
         charges = np.array([member.optimism for member in members]) / shares.sum()
         shares /= shares.sum()
+        if task.has_shares:  # each row counts in both classes, by its share of each
+            charges *= min(dispersion(target, own, shares) for own in predictions[:, 1])
+            predictions, shares = (
+                np.tile(predictions, 2),
+                np.concatenate([1 - target, target]) * np.tile(shares, 2),
+            )
+            target = np.repeat([0, 1], len(target))
         if task.classes:
             chances = predictions[:, target.astype(int), np.arange(len(target))].clip(_LEAST_PROBABILITY, 1)
             weights, risks = (

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -59,13 +60,18 @@ class Task:
     """A design, and what to predict from it."""
 
     design: Design
-    target: Floats  # with classes, their codes
+    target: Floats  # with classes, their codes; with two, it may be a share of the second
     classes: int  # 0 for a regression
     weights: Floats | None
     clusters: Codes | None
     seed: int
     option: str  # the argument that named the model, for messages
     usable: Mask | None = None  # the rows whose target is known; None is all
+    needs_treatment: bool = True  # whether a model that never reads the treatment deserves a warning
+
+    @property
+    def has_shares(self) -> bool:
+        return self.classes == 2 and bool((self.target * (1 - self.target)).any())
 
     def training_rows(self, rows: Mask | None) -> Mask:
         keep = np.ones(len(self.target), dtype=bool) if rows is None else rows
@@ -121,8 +127,19 @@ class Learner(ABC):
         if empty or not (rows & (target != first)).any():
             classes = self.task.classes
             values = target[rows] == np.arange(classes)[:, None] if classes else target[rows]
+            values = np.array([1 - target[rows], target[rows]]) if classes == 2 else values
             return _Constant(np.asarray(np.average(values, axis=-1, weights=self.task.weights_of(rows))))
         return self._fit(rows)
+
+    def retargeted(self, target: Floats) -> Self:
+        """Return a copy for another target, which keeps all that was chosen when this one was bound."""
+        other = copy(self)
+        other.task = replace(self.task, target=target)
+        other._retarget()
+        return other
+
+    def _retarget(self) -> None:  # noqa: B027
+        """Replace, and never alter, whatever holds the old target."""
 
     @abstractmethod
     def _fit(self, rows: Mask) -> Predictor:

@@ -211,7 +211,9 @@ def _tuning_rows(task: Task) -> Mask:
     budget = _TUNING_ROWS_A_ROOT * np.sqrt(rows.sum())
     if rows.sum() <= budget:
         return rows
-    cells = task.target.astype(int) if task.classes else np.zeros(len(rows), dtype=int)
+    cells = (
+        task.target.astype(int) if task.classes and not task.has_shares else np.zeros(len(rows), dtype=int)
+    )
     cells += 0 if task.design.arms is None else max(task.classes, 1) * task.design.arms.astype(int)
     sizes, rng = np.bincount(cells[rows]), np.random.default_rng(task.seed)
     ordered = np.sort(sizes)

@@ -40,7 +40,8 @@ class Ensemble(Stack):
             )
 
     def _fit(self, rows: Mask) -> StackedFit:
-        assert self._whole is not None, "a trivial task gets a constant"
+        if self._whole is None:  # only another target is worth fitting
+            return super()._fit(rows)
         weighted = zip(self._whole.weights, self._members.values(), strict=True)
         return replace(
             self._whole, members=[(weight, member.fit(rows)) for weight, member in weighted if weight]

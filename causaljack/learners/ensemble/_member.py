@@ -67,6 +67,10 @@ class Member(Learner):
         self._likelihood = Likelihood.of(task, values)
         self._optimum = Optimum(self._likelihood, penalty, self._likelihood.flat_start(), _TOLERANCE)
 
+    def _retarget(self) -> None:
+        self._likelihood = replace(self._likelihood, response=self.task.target[None])
+        self._optimum = self._optimum.retargeted(self._likelihood)
+
     def _fit(self, rows: Mask) -> Predictor:
         coefficients = self._optimum.on(rows)
         if coefficients is None:

@@ -55,8 +55,9 @@ def tuned_ridge(
         inverse = dtrtri(factor, lower=True, overwrite_c=True)[0]
         variances = np.einsum("ij,ij->j", inverse, inverse).reshape(outputs, -1)
         freedom = outputs - penalty * variances.sum(axis=0)
-        noise = 1.0
-        if not likelihood.logistic:
+        if likelihood.logistic:
+            noise = likelihood.dispersion(coefficients)
+        else:
             residual = squares - float(step[0] @ (2 * score - hessian @ step[0]))
             noise = max(residual, 1e-12 * squares) / max(float(total - freedom.sum()), 1)
         design_effect = 1 + added_noise / noise

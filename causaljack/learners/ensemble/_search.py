@@ -79,8 +79,10 @@ def _residuals(
     inverse = solve_triangular(factor, np.eye(len(factor)), lower=True)
     orthonormal = model.basis.T @ inverse.T
     spanned = orthonormal * (weights * variances)[:, None]
-    freedom, noise = np.einsum("ij,ij->j", orthonormal, spanned), 1.0
-    if not model.logistic:
+    freedom = np.einsum("ij,ij->j", orthonormal, spanned)
+    if model.logistic:
+        noise = model.dispersion(coefficients)
+    else:
         spare = max(1 - freedom.sum() / len(weights), 0.05)
         noise = max(np.average(errors**2, weights=weights) / spare, _SLIGHT * model.response.var(), 1e-300)
     score = even = weights * errors
