@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..columns import listed
+from ._account import Account
 
 REFERENCE = "reference"
 NO_SPREAD = "no spread"
 HIGH_BIAS = "bias >= SE"
 
 _MOST_ROWS = 24
+_MOST_COVARIATES = 40
 _STEADY, _UNSTEADY = 0.052, 0.075  # the SD of a width over seeds
 _MEANINGS = {
     NO_SPREAD: "every fold gave the same value, so there is no interval to trust",
@@ -46,6 +48,10 @@ class Facts(NamedTuple):
     construction: str
     notes: list[str]
     components: pd.DataFrame  # each one's null, dof, and fraction of missing information, fmi
+    account: Account
+    versions: tuple[tuple[str, str], ...]  # none if the result is from a release that kept none
+    warnings: tuple[str, ...]
+    design: tuple[tuple[str, str], ...]
 
 
 def flag(own: str, varies: bool, bias_ratio: float) -> str:
@@ -75,7 +81,14 @@ def heading(facts: Facts, level: float) -> list[str]:
         facts.title,
         f"{rows}; {folds}; method {facts.method} ({_METHODS[facts.method]})",
         f"Level {percent(level)}; {dof}; seed {facts.seed}",
+        *_adjustment(facts.account.covariates),
     ]
+
+
+def _adjustment(covariates: tuple[str, ...]) -> list[str]:
+    names, more = ", ".join(covariates[:_MOST_COVARIATES]), len(covariates) - _MOST_COVARIATES
+    line = f"Adjusted for {names}" + f" and {more:,} more, which report() names" * (more > 0)
+    return textwrap.wrap(line, 100, subsequent_indent="  ", break_on_hyphens=False) if covariates else []
 
 
 def further_columns(facts: Facts) -> list[str]:
@@ -108,11 +121,7 @@ def footnotes(facts: Facts, table: pd.DataFrame) -> list[str]:
     elif further_columns(facts):
         units = "clusters" if facts.clusters else "rows"
         notes.append(f"dof: an estimate that rests on few {units} has fewer degrees of freedom.")
-    if facts.seed_noise > _UNSTEADY:
-        notes.append(
-            f"Another seed would change the widths by about {facts.seed_noise:.0%} (SD). To steady them, set "
-            f"repeats={math.ceil(facts.partitions * (facts.seed_noise / _STEADY) ** 2)}."
-        )
+    notes += seed_advice(facts)
     if facts.construction:
         notes.append(f"Default limits: {facts.construction}.")
     if facts.method != "refit":
@@ -121,8 +130,21 @@ def footnotes(facts: Facts, table: pd.DataFrame) -> list[str]:
         notes.append(
             "lower and upper hold at each point alone; band_lower and band_upper at all points at once."
         )
-    flags = " ".join(table["flag"])
-    return notes + [f"{name}: {meaning}." for name, meaning in _MEANINGS.items() if name in flags]
+    return notes + flag_meanings(table["flag"])
+
+
+def seed_advice(facts: Facts) -> list[str]:
+    if facts.seed_noise <= _UNSTEADY:
+        return []
+    return [
+        f"Another seed would change the widths by about {facts.seed_noise:.0%} (SD). To steady them, set "
+        f"repeats={math.ceil(facts.partitions * (facts.seed_noise / _STEADY) ** 2)}."
+    ]
+
+
+def flag_meanings(flags: "pd.Series[str]") -> list[str]:
+    found = " ".join(flags)
+    return [f"{name}: {meaning}." for name, meaning in _MEANINGS.items() if name in found]
 
 
 def _number(value: float) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from copy import deepcopy
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns import Floats, Mask, listed
+from ..display import Account
 from ._description import Component, Description
 from ._protocol import Problem
 
@@ -104,7 +106,11 @@ class FunctionProblem(Problem):
         self._frame = frame
         self._full = as_numbers(self._function(frame.copy()))
         name: str = getattr(estimator, "__name__", type(estimator).__name__)
-        self.description = plain_description(self._full.index, "Estimate" if name == "<lambda>" else name)
+        unnamed = name in ("<lambda>", "partial")
+        kind = "estimator" if hasattr(estimator, "estimate") else "function"
+        account = Account(estimator=f"a user-supplied {kind}" + f" ({name})" * (not unnamed))
+        title = "Estimate" if name == "<lambda>" else name
+        self.description = replace(plain_description(self._full.index, title), account=account)
 
     def evaluate(self, rows: Mask | None) -> Floats:
         if rows is None:

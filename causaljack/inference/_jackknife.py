@@ -1,5 +1,6 @@
 """The entry point: check the options, read the design, and choose the number of folds."""
 
+from dataclasses import replace
 from functools import partial
 from numbers import Number
 from typing import Any
@@ -12,6 +13,7 @@ from ._analysis import Analysis, as_problem
 from ._partitions import Partition, Sampling
 from ._pooling import OneVoice, as_frames
 from ._protocol import DEFAULT_FOLDS
+from ._provenance import WarningLog, design_columns, versions
 from ._result import JackknifeResult
 from ._row_labels import given_partition, read_sampling
 from ._runner import Runner
@@ -71,7 +73,6 @@ def jackknife(
     -------
     JackknifeResult
     """
-    frames = as_frames(df)
     if repeats is not None or folds is not None:
         repeats = check_count("repeats", 1 if repeats is None else repeats, at_least=1)
     check_choice("method", method, _METHODS)
@@ -85,28 +86,42 @@ def jackknife(
             raise ValueError(
                 f"{name} draws new partitions, so it cannot be used with given folds. Drop one of them."
             )
-    sampling, given = _read_design(frames, cluster, strata, labels)
-    count = given.count if given else _fold_count(sampling, None if automatic else folds)
 
-    voice = OneVoice(len(frames))
-    problem = voice.work_on(0, partial(as_problem, estimator, frames[0], sampling))
+    log = WarningLog()
+    with log.listening():  # on its own, so that doubts about the input are heard before a long run
+        frames = as_frames(df)
+        sampling, given = _read_design(frames, cluster, strata, labels)
+        count = given.count if given else _fold_count(sampling, None if automatic else folds)
+        voice = OneVoice(len(frames))
+        problem = voice.work_on(0, partial(as_problem, estimator, frames[0], sampling))
     if method not in problem.methods:
         raise ValueError(
             f"method={method!r} reuses cross-fitted models, and this estimator has none. Use method='refit'."
         )
     seed = seed or problem.partition_seed
     analysis = Analysis(estimator, frames, problem, sampling, repeats, given, method, seed, runner, voice)
-    while True:
-        result = analysis.result(count)
-        if not automatic or count >= 2 * result.effective_rank:
-            return result
-        if count >= min(sampling.units, _MOST_AUTOMATIC_FOLDS):
+    with log.listening():
+        result = _with_enough_folds(analysis, count) if automatic else analysis.result(count)
+    return JackknifeResult(
+        replace(
+            result._record,
+            versions=versions(estimator),
+            warnings=log.texts([*frames, cluster, strata, labels]),
+            design=tuple(design_columns(frames[0], cluster=cluster, strata=strata, folds=labels)),
+        )
+    )
+
+
+def _with_enough_folds(analysis: Analysis, count: int) -> JackknifeResult:
+    while count < 2 * (result := analysis.result(count)).effective_rank:
+        if count >= min(analysis.sampling.units, _MOST_AUTOMATIC_FOLDS):
             warn(
                 f"folds='auto' stopped at {count} folds, short of twice the effective rank "
                 f"({result.effective_rank:.1f}). The band may be too narrow; use fewer components."
             )
-            return result
-        count = sampling.possible(2 * count)
+            break
+        count = analysis.sampling.possible(2 * count)
+    return result
 
 
 def _read_design(

@@ -1,7 +1,13 @@
 """A result in print."""
 
+import io
+import os
+import warnings
+from typing import Any
+
 from .. import display
 from ._figures import Figures
+from ._writing import write_atomically
 
 
 class Presentation(Figures):
@@ -10,3 +16,65 @@ class Presentation(Figures):
 
     def _repr_html_(self) -> str:
         return display.as_html(self._record.facts, self.summary(), 0.95)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        level: float = 0.95,
+        scale: str | None = None,
+        bias_corrected: bool | None = None,
+    ) -> None:
+        """Write the estimates, figures, diagnostics, warnings and a methods paragraph as one HTML page.
+
+        A name that ends in ``.tex`` or ``.md``, and not ``.html``, gets the table of estimates in LaTeX or
+        Markdown. A file that is read-only, or is not an earlier report, is first kept under another name,
+        with a warning.
+        """
+        start = display.report_start(path)
+        options: dict[str, Any] = {"level": level, "scale": scale, "bias_corrected": bias_corrected}
+        found = self._findings(**options)
+        if display.is_page(path):
+            figures = {kind: self._svg(kind=kind) for kind in self._plot_kinds if kind in found.charts}
+            found = found._replace(figures=figures | {"estimate": self._svg(**options)})
+        write_atomically(path, display.render(found, path), start)
+
+    def _findings(self, level: float, scale: str | None, bias_corrected: bool | None) -> display.Findings:
+        record, description = self._record, self._record.description
+        table = self.summary(level, scale=scale, bias_corrected=bias_corrected)
+        (spread, *_), widened = self._spreads(scale, bias_corrected)
+        ends = zip(description.components, table["lower"], table["upper"], strict=True)
+        table = table.assign(
+            null=[component.null for component in description.components],
+            scale=self._scales(scale),
+            dof=spread.dof,
+            fmi=spread.missing_information,
+            clipped=[lower == own.lowest or upper == own.highest for own, lower, upper in ends],
+        )
+        if description.shape != "points":
+            band = self.band(level, scale=scale, bias_corrected=bias_corrected)
+            table = table.assign(band_lower=band["lower"].to_numpy(), band_upper=band["upper"].to_numpy())
+        return display.Findings(
+            facts=record.facts,
+            level=level,
+            table=table,
+            axis_label=description.axis_label,
+            linear=record.fits[0].linear is not None,
+            widened=widened,
+            tightened=bool(description.trend) and record.plan.own_dof and scale is None,
+            diagnostics=self.diagnostics,
+            charts=description.charts,
+            figures={},
+        )
+
+    def _svg(self, **options: Any) -> bytes:
+        from matplotlib import rc_context
+
+        # The text stays text, so the browser finds any letters that Matplotlib's font lacks.
+        settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "causaljack", "text.usetex": False}
+        with rc_context(settings), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+            content = io.BytesIO()
+            unsigned = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+            self._figure(**options).savefig(content, format="svg", metadata=unsigned)
+        return content.getvalue()

@@ -72,6 +72,10 @@ class Record:
             components=pd.DataFrame(
                 {"null": nulls, "dof": spread.dof, "fmi": spread.missing_information}, description.index
             ),
+            account=description.account,
+            versions=self.versions,
+            warnings=self.warnings,
+            design=self.design,
         )
 
 

@@ -1,0 +1,6 @@
+"""A result for a paper: one HTML page, or its table of estimates in LaTeX or Markdown."""
+
+from ._files import is_page, render, report_start
+from ._findings import Findings
+
+__all__ = ["Findings", "is_page", "render", "report_start"]
