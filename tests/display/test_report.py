@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import causaljack as cj
-from causaljack.display.report._numbers import labels, p_value, places_for, with_limits
+from causaljack.display._numbers import labels, p_value, places_for, with_limits
 from causaljack.inference import Account, with_dropped_rows
 
 SAVED = Path(__file__).parents[1] / "data" / "saved"

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from . import _numbers
+from .. import _numbers
 from ._tables import Table, tabulate
 
 _MOST_COLUMNS = 6  # that fit beside the labels on a printed page

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...columns import Mask
+from .. import _numbers
 from .._text import flag_meanings, percent
-from . import _numbers
 from ._findings import Findings
 from ._tables import Table, tabulate
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from .._numbers import labels
 from .._text import percent
 from ._findings import Findings
-from ._numbers import labels
 
 CITATION = (
     "Li Y, Ertefaie A, van der Laan M. The V-fold jackknife for semiparametric inference: variance "

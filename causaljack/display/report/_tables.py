@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ._numbers import labels
+from .._numbers import labels
 
 _ONE_PAGE = 30  # rows
 _LONG_TEXT = 28  # letters in a cell that may be wrapped
