@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .inference import JackknifeResult, jackknife, load
     from .learners import SuperLearnerClassifier, SuperLearnerRegressor
     from .learners.hal import HALClassifier, HALRegressor
+    from .longitudinal import LongitudinalTMLE
     from .survival import CumulativeIncidence, KaplanMeier, RestrictedMean, SurvivalAIPW
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "HALRegressor",
     "JackknifeResult",
     "KaplanMeier",
+    "LongitudinalTMLE",
     "RestrictedMean",
     "SuperLearnerClassifier",
     "SuperLearnerRegressor",
@@ -47,6 +49,7 @@ _EXPORTS = {
     "inference": ["JackknifeResult", "jackknife", "load"],
     "learners": ["SuperLearnerClassifier", "SuperLearnerRegressor"],
     "learners.hal": ["HALClassifier", "HALRegressor"],
+    "longitudinal": ["LongitudinalTMLE"],
     "survival": ["CumulativeIncidence", "KaplanMeier", "RestrictedMean", "SurvivalAIPW"],
 }
 
