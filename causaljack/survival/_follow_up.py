@@ -5,6 +5,7 @@ Nothing here depends on the estimator.
 
 import re
 from collections.abc import Hashable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -115,11 +116,8 @@ class FollowUp:
 
     def note_counts(self, supports: Sequence[Support], places: Sequence[str], people: Codes | None) -> None:
         """Put the numbers of events and censorings first among the notes: they show a reversed coding."""
-        counts = np.zeros((len(supports), 3), dtype=int)
-        for row, timeline in zip(counts, (support.timeline for support in supports), strict=True):
-            row[:] = [np.count_nonzero(timeline.kinds == kind) for kind in (EVENT, COMPETING, CENSORED)]
-            if people is not None:  # a row that another continues ends in no censoring
-                row[CENSORED] = max(len(np.unique(people[timeline.rows])) - row[:CENSORED].sum(), 0)
+        kinds = itemgetter("events", "competing", "censored")
+        counts = np.array([kinds(support.counts(people)) for support in supports])
         by_row = " rows" if self.entries is not None and people is None else ""
 
         def worded(row: Codes) -> str:

@@ -36,10 +36,13 @@ def find_people(
             later, earlier = rows.matches(keys)
             rows.previous[later] = earlier
         rows.suspect_changes()
-    first = rows.previous
-    while (first != first[first]).any():
-        first = first[first]
-    return first
+    return rows.first()
+
+
+def clusters_as_people(follow_up: FollowUp, clusters: Codes) -> Codes | None:
+    """Return the first row of each row's cluster, if the clusters are plainly people."""
+    rows = _Rows(follow_up, [], clusters)
+    return rows.first() if rows.join_clusters() else None
 
 
 class _Rows:
@@ -51,6 +54,12 @@ class _Rows:
         self.used = follow_up.ever_at_risk
         self.censored = self.used & (follow_up.kinds == CENSORED)
         self.previous: Codes = np.arange(table.rows)  # a person's first row points to itself
+
+    def first(self) -> Codes:
+        first = self.previous
+        while (first != first[first]).any():
+            first = first[first]
+        return first
 
     def join_clusters(self) -> bool:
         """If no cluster ever has two rows at risk, each is a person, whose rows may leave gaps."""

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ..columns import Codes, Floats, Mask, warn
+from ..diagnostics import diagnose, with_crude
 from ..inference import Chart, Description, Part, Partition, Problem, Run, Runner
 from ..learners import GLM
-from ._adjustment import Adjustment
+from ._adjustment import Adjustment, Weighted
 from ._support import PAST_FOLLOW_UP, Support, event_grid, round_ticks
-from ._timeline import Quantity
+from ._timeline import Quantity, tolerance
 
 _CHEAP_STEPS = 20_000_000  # rows times refits, in about a fifth of a second
 _CHEAP_GLMS = 240
+_CENSORING_BINS = 200
 
 
 @dataclass
@@ -30,20 +32,24 @@ class SurvivalProblem(Problem):
     description: Description
     people: Codes | None = None  # where start–stop rows were joined, the first row of each row's person
 
-    @cached_property
+    @property
     def weights(self) -> Floats | None:
         """The weights of the fit on all rows."""
-        if self.adjustment is None:
-            return self.sampling_weights
-        weights, extreme = self.adjustment.weights(None)
-        if extreme:
+        return self.sampling_weights if self.adjustment is None else self._fit.weights
+
+    @cached_property
+    def _fit(self) -> Weighted:
+        assert self.adjustment is not None
+        fit = self.adjustment.fit(None)
+        if extreme := np.count_nonzero(fit.bounded):
             note = (
-                f"{extreme} of {len(weights)} rows have an extreme propensity, which was bounded. The groups "
-                "overlap poorly, so adjustment may be incomplete: restrict the rows or the covariates."
+                f"{extreme} of {len(fit.weights)} rows have an extreme propensity, which was bounded. The "
+                "groups overlap poorly, so adjustment may be incomplete: see the overlap diagnostic, and "
+                "restrict the rows or the covariates."
             )
             self.description = replace(self.description, notes=[*self.description.notes, note])
             warn(note)
-        return weights
+        return fit
 
     def read(self, times: Floats, weights: Floats | None) -> Floats:
         """Return the estimates as group × time."""
@@ -53,7 +59,7 @@ class SurvivalProblem(Problem):
         if rows is None:
             return self.read(self.times, self.weights).ravel()
         if self.adjustment is not None:
-            return self.read(self.times, self.adjustment.weights(rows)[0]).ravel()
+            return self.read(self.times, self.adjustment.fit(rows).weights).ravel()
         return self.read(self.times, rows * (1.0 if self.weights is None else self.weights)).ravel()
 
     def standard_errors(self) -> Floats:
@@ -117,24 +123,47 @@ class SurvivalProblem(Problem):
             for c, past in zip(run.description.components, beyond, strict=True)
         ]
         description = replace(run.description, components=components)
-        return replace(
-            run, description=description if self.quantity == "area" else self._with_margins(description)
-        )
+        description = description if self.quantity == "area" else self._with_margins(description)
+        return self._with_diagnostics(replace(run, description=description))
+
+    def _with_diagnostics(self, run: Run) -> Run:
+        names = ["all" if self.groups.name is None else f"{self.groups.name} = {own}" for own in self.groups]
+        events = pd.DataFrame([own.counts(self.people) for own in self.supports], pd.Index(names, name="arm"))
+        events = events if self.quantity == "incidence" else events.drop(columns="competing")
+        description = replace(run.description, tables=run.description.tables | {"events": events})
+        if self.adjustment is None:
+            return replace(run, description=description)
+        findings = diagnose([self.adjustment.weighting(self._fit, names)])
+        for note in findings.imbalance:
+            warn(note)
+        run = replace(run, description=findings.added_to(description))
+        return with_crude(run, self.read(self.times, self.sampling_weights).ravel())
 
     def _with_margins(self, description: Description) -> Description:
-        """Add the numbers at risk, and the curve itself outside and between the grid's times."""
+        """Add the numbers at risk and censored, and the curve itself outside and between the grid's times."""
         first = self.supports[0].timeline
         start = min(float(s.timeline.times[0]) for s in self.supports) if first.delayed else 0.0
         ticks = round_ticks(min(start, self.times.min()), self.times.max())
         events = event_grid(self.supports, 0, self.times.max(), most=300)
         points = np.unique(np.concatenate([ticks[:1], events, [self.times.max()]]))
 
+        # Nobody is at risk at their own entry, but the first count should show those who start.
+        counted = ticks + 3 * tolerance(ticks, first.typical) * (first.delayed & (ticks == start))
+        edges = np.linspace(min(start, self.times.min()), self.times.max(), _CENSORING_BINS + 1)[1:]
+        censored = np.diff([own.censored_by(edges, self.people) for own in self.supports], prepend=0)
+        marked = censored.any(axis=0)
+
         def table(values: object, times: Floats) -> pd.DataFrame:
             return pd.DataFrame(np.transpose(np.asarray(values)), pd.Index(times, name="time"), self.groups)
 
         tables = {
-            "at_risk": table([support.at_risk(ticks) for support in self.supports], ticks),
+            "at_risk": table([support.at_risk(counted) for support in self.supports], ticks),
             "curve": table(self.read(points, self.weights), points),
+            "censored": table(censored[:, marked], edges[marked]),
         }
-        charts = {"at_risk": Chart("counts", "Number at risk"), "curve": Chart("outline")}
+        charts = {
+            "at_risk": Chart("counts", "Number at risk"),
+            "curve": Chart("outline"),
+            "censored": Chart("marks"),
+        }
         return replace(description, tables=tables, charts=charts)

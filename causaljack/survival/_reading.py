@@ -11,10 +11,11 @@ import pandas as pd
 from ..columns import Codes, Floats, Table, as_names, listed, read_features, resolve_seed
 from ..inference import Component, Description
 from ..learners import Design, Task, bind, model_name
+from ._account import account
 from ._adjustment import Adjustment
 from ._cohort import starting_cohort
 from ._follow_up import FollowUp
-from ._people import find_people
+from ._people import clusters_as_people, find_people
 from ._problem import SurvivalProblem
 from ._support import EMPTIED, PAST_FOLLOW_UP, event_grid
 from ._timeline import Quantity
@@ -67,6 +68,8 @@ class SurvivalReader:
         )
         groups = pd.Index(labels, name=options.group, tupleize_cols=False)
         adjustment, people = self._adjustment(codes, len(labels)) if self.covariates else (None, None)
+        if people is None and follow_up.entries is not None and self.clusters is not None:
+            people = clusters_as_people(follow_up, self.clusters)
 
         places = [""] if options.group is None else [f" in {options.group} = {label}" for label in labels]
         supports = follow_up.supports(codes, places, self.weights)
@@ -82,7 +85,8 @@ class SurvivalReader:
                 # One group's events may outlast another's follow-up, which does quantiles no harm.
                 if flag in found and not (everywhere and flag == PAST_FOLLOW_UP):
                     follow_up.caution(note.format(place=place, last=support.last))
-        description = self._description(times, groups, [flag for found in flags for flag in found])
+        description = self._description(times, groups, flags, [own.size(people) for own in supports])
+        description = replace(description, account=account(options, self.quantity, times[0], adjustment))
         return SurvivalProblem(
             self.quantity, times, supports, groups, self.weights, adjustment, description, people
         )
@@ -115,13 +119,18 @@ class SurvivalReader:
         task = Task(fitted, target, count, weights, clusters, self.seed, "propensity_model")
         return Adjustment(bind(model, task), cohort, design, codes, self.weights), people
 
-    def _description(self, times: Floats, groups: "pd.Index", flags: list[str]) -> Description:
+    def _description(
+        self, times: Floats, groups: "pd.Index", flags: list[list[str]], sizes: list[int]
+    ) -> Description:
         options, unit, notes = self.options, self.follow_up.unit, self.follow_up.notes
         axis = str(options.time) + (f" ({unit})" if unit else "")
         index: pd.Index = pd.Index(times, name="time")
         component = Component("logit", 0, 1, math.nan)
         if self.quantity == "area":
-            index, component = pd.Index(["rmst"]), Component("identity", 0, float(times[0]), math.nan)
+            index, component = (
+                pd.Index(["rmst"]),
+                Component("identity", 0, float(times[0]), math.nan, risk_like=False),
+            )
             title, value = f"Restricted mean of {axis} up to {times[0]:g}, without {options.event}", axis
         elif self.quantity == "incidence":
             cause = "" if options.cause is None else f" = {options.cause}"
@@ -135,8 +144,10 @@ class SurvivalReader:
             notes.append(f"Times are in {unit}.")
         if options.weights is not None:
             notes.append(f"Weighted by {options.weights}.")
-        flagged = {flag: replace(component, flag=flag) for flag in set(flags)}
         shape: Any = "points" if self.quantity == "area" else "steps"
         trend: Any = {"survival": -1, "incidence": 1, "area": 0}[self.quantity]
-        components = [flagged[flag] for flag in flags]
+        components = []
+        for own, size in zip(flags, sizes, strict=True):
+            flagged = {flag: replace(component, flag=flag, size=size) for flag in set(own)}
+            components += [flagged[flag] for flag in own]
         return Description(index, components, title, shape, axis, value, notes=notes, trend=trend)

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
-from ..columns import Codes, Floats
-from ._timeline import COMPETING, ENTRY, EVENT, Timeline, tolerance
+from ..columns import Codes, Floats, Mask
+from ._timeline import CENSORED, COMPETING, ENTRY, EVENT, Timeline, tolerance
 
 LEAST_EVENTS = 5
 LEAST_AT_RISK = 10
@@ -36,6 +37,30 @@ class Support:
 
     def events_by(self, times: Floats) -> Codes:
         return np.searchsorted(self._events, self.timeline.moves_through(times))
+
+    def size(self, people: Codes | None) -> int:
+        """Count the rows or, given the first row of each row's person, the people."""
+        rows = self.timeline.rows
+        return len(rows) - len(self._entries) if people is None else len(pd.unique(people[rows]))
+
+    def _censorings(self, people: Codes | None) -> Mask:
+        censored: Mask = self.timeline.kinds == CENSORED
+        if people is not None:  # a row that another continues ends in no censoring
+            censored &= ~pd.Index(people[self.timeline.rows]).duplicated(keep="last")
+        return censored
+
+    def counts(self, people: Codes | None) -> dict[str, float]:
+        times = self.timeline.times
+        return {
+            "rows" if people is None else "people": self.size(people),
+            "events": len(self._events),
+            "competing": np.count_nonzero(self.timeline.kinds == COMPETING),
+            "censored": np.count_nonzero(self._censorings(people)),
+            "time_at_risk": times.sum() - 2 * times[self._entries].sum(),
+        }
+
+    def censored_by(self, times: Floats, people: Codes | None) -> Codes:
+        return np.searchsorted(np.flatnonzero(self._censorings(people)), self.timeline.moves_through(times))
 
     def span(self) -> tuple[float, float]:
         """Return the times from which there are enough events, and until which enough are at risk."""
