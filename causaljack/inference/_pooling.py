@@ -91,11 +91,29 @@ def joined(runs: Sequence[Run]) -> Run:
         ]
     # One imputation's curve would pass for the pooled one.
     description = replace(first, components=components, notes=notes, charts=first.charts_without_outline())
+    description = replace(description, tables={name: _averaged(name, runs) for name in first.tables})
     pooled = [_end_to_end(own) for own in zip(*fits, strict=True)]
     errors = [run.analytic_se for run in runs if run.analytic_se is not None]
     between = (1 + 1 / len(runs)) * np.var([own[0].estimate for own in fits], axis=0, ddof=1)
     analytic_se = np.sqrt(np.mean(np.square(errors), axis=0) + between) if errors else None
     return Run(description, pooled, runs[0].method, analytic_se)
+
+
+def _averaged(name: str, runs: Sequence[Run]) -> pd.DataFrame:
+    """Average a diagnostic table's numbers over the imputations in which it has the first one's labels."""
+    first, *others = (run.description.tables[name] for run in runs if name in run.description.tables)
+    alike = [first]
+    for table in others:
+        if all(set(own) == set(wanted) for own, wanted in zip(table.axes, first.axes, strict=True)):
+            alike.append(table.reindex_like(first))
+    averaged, chart = first.copy(), runs[0].description.charts.get(name)
+    printed = chart is not None and chart.kind == "counts"  # under a plot, as whole numbers
+    for position in range(first.shape[1]):
+        values = np.array([table.iloc[:, position] for table in alike])
+        if values.dtype.kind in "iuf" and (values != values[0]).any():
+            means = values.mean(axis=0)
+            averaged.isetitem(position, means.round().astype(int) if printed else means)
+    return averaged
 
 
 def _end_to_end(fits: Sequence[Replicates]) -> Replicates:
