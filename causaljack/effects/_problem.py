@@ -1,24 +1,26 @@
 """Treatment effects as a jackknife problem: all groups together, with their warnings and diagnostics."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from ..columns import Floats, warn
+from ..columns import Floats, listed, warn
 from ..crossfit import Solution, TwoStepProblem
 from ..diagnostics import by_group, diagnose, with_crude
-from ..inference import Chart, Description, Part, Partition, Run, Runner
+from ..inference import Chart, Description, LinearInterval, Part, Partition, Run, Runner
+from ._bias_scale import BiasScale, bias_scales, with_scales
 from ._group import Group
 from ._model_fit import ensemble, model_fit
 from ._overlap import Overlap, bound_sentences
-from ._sensitivity import e_values
+from ._sensitivity import sensitivity_tables
 
 
 class EffectProblem(TwoStepProblem):
     steps: Sequence[Group]
+    _scales: list[BiasScale]  # `describe` has the predictions, and leaves these for `replicate`
 
     def check(self, solutions: Sequence[Solution]) -> None:
         for note in self._overlap_notes(self._overlaps(solutions)):
@@ -63,6 +65,11 @@ class EffectProblem(TwoStepProblem):
         events, stacks = [group.events() for group in self.steps], [ensemble(own) for own in solutions]
         tables = by_group({"events": events, "ensemble": stacks, "model_fit": fits}, groups)
         charts = {"ensemble": Chart("dots", "Weight in the ensemble", [0.0], columns=["weight"])}
+        self._scales = [
+            scale
+            for group, own in zip(self.steps, solutions, strict=True)
+            for scale in bias_scales(group, own.held_out or own.predictions)
+        ]
         account = self.description.account
         return replace(
             self.description,
@@ -74,7 +81,25 @@ class EffectProblem(TwoStepProblem):
 
     def replicate(self, partitions: Sequence[Partition], method: str, runner: Runner) -> Run:
         run = super().replicate(partitions, method, runner)
-        return with_crude(run, np.concatenate([group.crude() for group in self.steps]))
+        run = with_crude(run, np.concatenate([group.crude() for group in self.steps]))
+        return self._with_scales(run, vars(self).pop("_scales"), partitions)
+
+    def _with_scales(self, run: Run, scales: list[BiasScale], partitions: Sequence[Partition]) -> Run:
+        """Add what `conclusions` needs. In a table, it is averaged over any imputations."""
+        description, self.auxiliary = run.description, len(scales)
+        differences = description.index.get_level_values(-1).str.startswith(self.steps[0].estimands.name)
+        columns = {"estimate": run.fits[0].estimate[differences], "bias_scale": [own.value for own in scales]}
+        if not self.steps[0].targeting.binary:
+            columns["outcome_sd"] = [own.outcome_sd for own in scales]
+        table, notes = pd.DataFrame(columns, description.index[differences]), description.notes
+        if len(absent := table.index[table["bias_scale"].isna()]):
+            notes = [
+                *notes,
+                f"There are no sensitivity bounds for {listed(absent)}: some rows have almost no chance of "
+                "being observed in an arm, so the bias from even a weak confounder cannot be bounded.",
+            ]
+        description = replace(description, notes=notes, tables=description.tables | {"robustness": table})
+        return with_scales(replace(run, description=description), scales, table.index, partitions)
 
     def row_weights(self) -> Floats:
         weights = np.zeros(self.rows)
@@ -92,6 +117,8 @@ class EffectProblem(TwoStepProblem):
                 rows = members if isinstance(group.positions, slice) else group.positions[members]
                 yield Part(name + group.place, rows, components)
 
-    def conclusions(self, interval: Callable[[], pd.DataFrame]) -> dict[str, pd.DataFrame]:
-        has_ratios = any(group.estimands.ratios for group in self.steps)
-        return {"e_value": e_values(interval())} if has_ratios else {}
+    def conclusions(
+        self, tables: dict[str, pd.DataFrame], interval: LinearInterval
+    ) -> dict[str, pd.DataFrame]:
+        others = {name: table for name, table in tables.items() if name != "robustness"}
+        return others | sensitivity_tables(self.description, tables["robustness"], interval)

@@ -79,7 +79,7 @@ class Targeting:
         return propensity if observation is None else propensity * observation
 
     def reweighted(
-        self, weights: Floats, predictions: Predictions, arm: int, rows: Codes, bound: float
+        self, weights: Floats, predictions: Predictions, arm: int, rows: Codes | slice, bound: float
     ) -> Floats:
         """Turn the sampling weights of an arm's observed `rows` into those that stand for the population."""
         weights = weights / np.maximum(self.chances(predictions, arm, rows), bound)

@@ -5,7 +5,7 @@ from ._critical import max_statistics, standardised_factor
 from ._description import Component, Description
 from ._jackknife import jackknife
 from ._partitions import Partition, count_units, random_partition
-from ._protocol import DEFAULT_FOLDS, Estimator, Part, Problem, Replicates, Run
+from ._protocol import DEFAULT_FOLDS, Estimator, LinearInterval, Part, Problem, Replicates, Run
 from ._record import as_text, heading
 from ._result import JackknifeResult, load, with_dropped_rows
 from ._row_labels import read_clusters
@@ -23,6 +23,7 @@ __all__ = [
     "Description",
     "Estimator",
     "JackknifeResult",
+    "LinearInterval",
     "Part",
     "Partition",
     "Problem",

@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from ..columns import Mask
 from . import _checks
+from ._conclusions import concluded
 from ._functions import FunctionProblem
 from ._partitions import Partition, Sampling
 from ._plan import Plan
@@ -83,8 +84,7 @@ class Analysis:
             dof=plan.dof(folds, sampling.units, counted),
             plan=plan,
         )
-        tables = run.description.tables | self.first.conclusions(JackknifeResult(record).interval)
-        return JackknifeResult(replace(record, description=replace(record.description, tables=tables)))
+        return JackknifeResult(concluded(record, self.first))
 
     def _needs_own_dof(self, plan: Plan, run: Run, partition: Partition, thin: bool) -> bool:
         """A caller who sets folds or repeats gets the paper's, unless the clusters are plainly uneven."""

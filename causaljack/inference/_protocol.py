@@ -5,19 +5,22 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
 from ..columns import Codes, Floats, Mask, as_frame
-from ._description import Description
+from ._description import Component, Description
 from ._partitions import Partition
 from ._runner import Runner, steady_arithmetic
 
 DEFAULT_FOLDS = 20
 LINEAR_STEP = 0.25
+
+# From component × sum weights, and how to treat those sums, to their estimates and 95% limits.
+LinearInterval: TypeAlias = Callable[[Floats, Component], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Problem(ABC):
     description: Description
     methods: Sequence[str] = ("auto", "refit")
     partition_seed = 0  # a cross-fitted estimator's own seed, used unless the jackknife is given one
+    auxiliary = 0  # components that a run has after those of `description`, for `conclusions` alone
 
     def cheap_refits(self) -> int:
         """Return how many leave-fold-out values are nearly free, judging by sizes and never by a clock."""
@@ -121,9 +125,11 @@ class Problem(ABC):
         """Return the groups or arms, so that the jackknife can tell if one lies in too few folds."""
         return []
 
-    def conclusions(self, interval: Callable[[], pd.DataFrame]) -> dict[str, pd.DataFrame]:
-        """Return further diagnostic tables that need the 95% interval."""
-        return {}
+    def conclusions(
+        self, tables: dict[str, pd.DataFrame], interval: LinearInterval
+    ) -> dict[str, pd.DataFrame]:
+        """Return the final diagnostic tables, given those of the run, or their means over imputations."""
+        return tables
 
 
 class Estimator(BaseEstimator, ABC):  # type: ignore[misc]
