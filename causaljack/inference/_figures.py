@@ -1,5 +1,6 @@
 """The plots of a result."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,39 +16,59 @@ if TYPE_CHECKING:
 class Figures(Intervals):
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: "Axes | Figure | None" = None,
         *,
         kind: str = "estimate",
         level: float = 0.95,
         scale: str | None = None,
         bias_corrected: bool | None = None,
+        band: bool | None = None,
+        pointwise: bool | None = None,
+        censoring: bool | None = None,
+        at_risk: bool | None = None,
+        labels: Mapping[str, str] | None = None,
     ) -> "Axes":
-        """Draw the result on `ax`, or on new axes, and return the axes.
+        """Draw the result on `ax`, or on a new or empty figure, which is sized to suit, and return the axes.
 
-        `kind` is ``"estimate"`` (a forest plot, or curves with their band), ``"spectrum"`` (the
-        eigenvalues of `corr`), or a diagnostic that has a plot, such as ``"overlap"`` or ``"balance"``.
+        `kind` is ``"estimate"`` (a forest plot, or curves), ``"spectrum"`` (the eigenvalues of `corr`), or a
+        diagnostic that has a plot, such as ``"overlap"`` or ``"balance"``.
+
+        Curves show their simultaneous `band`, unless there are more than three, and the numbers `at_risk`.
+        `pointwise` adds the pointwise limits, and `censoring` a tick where rows were censored.
+        `labels` maps any text, as it is shown, to its replacement: ``{"qsmk = 1": "Quit"}``.
         """
         from ..display import plots
 
-        description = self._record.description
+        description, sheet = self._record.description, plots.Sheet(ax, labels)
         check_choice("kind", kind, self._plot_kinds)
+        switches = plots.Switches(band, pointwise, censoring, at_risk)
+        for name, value in switches._asdict().items():
+            check_choice(name, value, [None, True, False])
+            if value is not None and (kind != "estimate" or description.shape == "points"):
+                drawn = "forest" if kind == "estimate" else kind
+                raise ValueError(f"The {drawn} plot has no curves: leave out {name}.")
         if kind != "estimate":
             if (level, scale, bias_corrected) != (0.95, None, None):
                 raise ValueError(
                     f"The {kind} plot has no intervals: leave out level, scale and bias_corrected."
                 )
             if kind == "spectrum":
-                return plots.spectrum(ax, self._eigenvalues, self.effective_rank)
-            return plots.diagnostic(ax, description.tables[kind], description.charts[kind])
-        summary = self.summary(level, scale=scale, bias_corrected=bias_corrected)
-        summary["null"] = np.where(
-            summary["p_value"].notna(), [c.null for c in description.components], np.nan
+                return plots.spectrum(sheet, self._eigenvalues, self.effective_rank)
+            return plots.diagnostic(sheet, description.tables[kind], description.charts[kind])
+        summary, components = (
+            self.summary(level, scale=scale, bias_corrected=bias_corrected),
+            description.components,
         )
-        summary["log"] = ["log" in (scale, c.scale) for c in description.components]
+        summary["null"] = np.where(summary["p_value"].notna(), [c.null for c in components], np.nan)
+        summary["log"] = [(scale or c.scale) == "log" for c in components]
         if description.shape == "points":
-            return plots.forest(ax, summary, description.layout, level)
-        band = self.band(level, scale=scale, bias_corrected=bias_corrected)
-        return plots.curves(ax, summary, band, description.layout, level)
+            summary["risk"] = [c.highest in (1, 2) for c in components]  # or a difference of risk differences
+            known = self._record.versions or any(c.size for c in components)  # older results saved no sizes
+            summary["size"] = [(c.size or self._record.rows) if known else 0 for c in components]
+            return plots.forest(sheet, summary, description.layout, level)
+        limits = self.band(level, scale=scale, bias_corrected=bias_corrected)
+        summary[["band_lower", "band_upper"]] = limits[["lower", "upper"]].to_numpy()
+        return plots.curves(sheet, summary, description.layout, level, switches)
 
     @property
     def _plot_kinds(self) -> list[str]:
@@ -58,6 +79,5 @@ class Figures(Intervals):
         """Return `plot` as a finished figure of the right size, of which pyplot knows nothing."""
         from matplotlib.figure import Figure
 
-        figure = Figure((7, 4.8), layout="constrained")
-        self.plot(figure.subplots(), **options)
+        self.plot(figure := Figure(), **options)
         return figure

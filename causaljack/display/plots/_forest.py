@@ -1,51 +1,144 @@
-"""Draw one interval a row."""
+"""Draw one interval a row, with its numbers in print, and one panel for each kind of quantity."""
+
+import re
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from .._layout import Layout
-from .._text import percent
-from ._style import COLOURS, GREY, NULL_LINE, add_legend, label_rows, prepare
+from .._numbers import places_for, with_limits
+from .._text import REFERENCE, percent
+from ._sheet import Sheet, rows_height
+from ._style import COLOURS, HOLLOW, LOG_SCALE, NULL_LINE, ems, tick_ratios, view
+
+_RATIO, _DIFFERENCE, _MEAN, _OTHER = range(4)  # the panels' order
+# The estimators' own labels. Braces stand for "Risk" or "Mean".
+_MEASURES = {
+    "risk_ratio": (_RATIO, "Risk ratio"),
+    "odds_ratio": (_RATIO, "Odds ratio"),
+    "ate": (_DIFFERENCE, "{} difference"),
+    "att": (_DIFFERENCE, "{} difference in the treated"),
+    "atc": (_DIFFERENCE, "{} difference in the controls"),
+    "mean_treated": (_MEAN, "{} under treatment"),
+    "mean_control": (_MEAN, "{} under control"),
+    "mean[]": (_MEAN, "{} if"),
+    "rmst": (_OTHER, "Restricted mean"),
+}
 
 
-def forest(ax: Axes | None, summary: pd.DataFrame, layout: Layout, level: float) -> Axes:
-    """Draw a summary with its ``null``. Rows marked ``log`` get that axis, at the top if others do not."""
-    interval = f"estimate and {percent(level)} interval"
-    label = f"{layout.value_label}: {interval}" if layout.value_label else interval.capitalize()
-    ax = prepare(ax, layout.title, label, "", min(1.7 + 0.35 * len(summary), 20))
-    ratio = (summary["log"] & (summary["lower"] > 0)).to_numpy()
-    order = np.argsort(~ratio, kind="stable")
-    rows, ratio = summary.iloc[order], ratio[order]
-    ratio_ax = ax.twiny() if 0 < ratio.sum() < len(ratio) else ax
-    for axes, chosen, colour in [(ax, ~ratio, COLOURS[0]), (ratio_ax, ratio, COLOURS[1])]:
-        if not chosen.any():
-            continue
-        part, heights = rows[chosen], np.flatnonzero(chosen)
-        axes.hlines(heights, part["lower"], part["upper"], color=colour, linewidth=2)
-        faces = np.where(part["flag"] != "", "white", colour)
-        axes.scatter(part["estimate"], heights, c=faces, edgecolors=colour, zorder=3)
-        if (tested := part["null"].notna().to_numpy()).any():
-            axes.vlines(part["null"][tested], heights[tested] - 0.5, heights[tested] + 0.5, **NULL_LINE)
-    if ratio.any():
-        name = f"Ratio: {interval}" if (rows["null"][ratio] == 1).all() else label
-        _ratio_axis(ratio_ax, rows[ratio], f"{name} (log scale)")
-    if ratio_ax is not ax:
-        ax.axhline(ratio.sum() - 0.5, color=GREY, linewidth=0.5)
-    label_rows(ax, rows.index)
-    if (rows["flag"] != "").any():
-        add_legend(ax, [(Line2D([], [], color=GREY, marker="o", markerfacecolor="white"), "Unreliable")])
-    return ax
+def forest(sheet: Sheet, summary: pd.DataFrame, layout: Layout, level: float) -> Axes:
+    """Draw a summary that also has the columns ``null``, ``log``, ``risk`` and ``size``."""
+    rows = _name_rows(sheet, summary, layout).sort_values("panel", kind="stable", ignore_index=True)
+    parts = [part for _, part in rows.groupby("panel")]
+    main = next((position for position, part in enumerate(parts) if not part["log"].any()), 0)
+    flags = rows["flag"][rows["flag"] != REFERENCE]
+    reasons = "; ".join(filter(None, dict.fromkeys("; ".join(flags).split("; "))))
+    height = 0.45 + 0.6 * len(parts) + 0.3 * bool(reasons) + rows_height(list(rows["label"]))
+    panels = sheet.open(layout.title, height + 0.2 * (len(layout.title) // 85), len(parts), main)
+    sheet.label_rows(list(rows["label"]), [len(part) for part in parts])
+
+    printed = [sheet.say(f"Estimate ({percent(level)} CI)"), *_in_print(rows)]
+    _print_column(sheet, parts, printed, 1.2, "left")
+    if rows["size"].all():
+        sizes = [sheet.say("N"), *(f"{size:,}" for size in rows["size"])]
+        widths = [max(1.15 * ems(texts[0]), *map(ems, texts)) for texts in (printed, sizes)]
+        _print_column(sheet, parts, sizes, 2.6 + sum(widths), "right")
+    for ax, part in zip(panels, parts, strict=True):
+        _draw_panel(ax, part)
+        ax.set_xlabel(sheet.say(part["axis"].iloc[0]) + LOG_SCALE * all(part["log"]))
+    doubt = (Line2D([], [], color=COLOURS[0], **HOLLOW), sheet.say(f"Unreliable: {reasons}"))
+    return sheet.close([doubt] * bool(reasons))
 
 
-def _ratio_axis(ax: Axes, rows: pd.DataFrame, label: str) -> None:
-    ax.set(xscale="log", xlabel=label)
-    ax.spines["right"].set_visible(False)
-    span = max(rows["upper"].max(), 1) / min(rows["lower"].min(), 1)
-    ax.xaxis.set_major_locator(
-        MaxNLocator(7, steps=[1, 2, 5]) if span < 8 else LogLocator(subs=(1, 2, 5) if span < 300 else (1,))
+def _print_column(sheet: Sheet, parts: list[pd.DataFrame], texts: list[str], x: float, align: str) -> None:
+    """Print a heading, and then one text a row."""
+    panels = sheet.fit.panels
+    sheet.write(panels[0], texts[0], (1, 1), "axes fraction", (x, 0.1), ha=align, va="bottom", weight="bold")
+    for ax, part in zip(panels, parts, strict=True):
+        for y in part.index:
+            sheet.write(
+                ax, texts[y + 1], (1, y), ("axes fraction", "data"), (x, 0), ha=align, va="center_baseline"
+            )
+
+
+def _name_rows(sheet: Sheet, summary: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """Add each row's ``label``, its ``panel``, and the label of that panel's ``axis``."""
+    index, noun = summary.index, "Risk" if summary["risk"].any() else "Mean"
+    # The overlap table names the arms, as "dose = low", with the control first.
+    arms = next(
+        (list(table.columns[2:]) for chart, table in layout.margins if chart.kind == "bars"), ["control"]
     )
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    treatment, equals, _ = str(arms[0]).partition(" = ")
+    found = []
+    for label, row in zip(index, summary.to_dict("records"), strict=True):
+        *group, last = label if index.nlevels > 1 else [label]
+        match = re.fullmatch(r"(\w+)\[(.*)\]", last, re.DOTALL) if isinstance(last, str) else None
+        stem = last if not match else "mean[]" if match[1] == "mean" else match[1]
+        kind, measure = _MEASURES.get(stem, (_RATIO if row["log"] and row["null"] == 1 else _OTHER, ""))
+        measure, words = measure.format(noun), [sheet.key(tuple(group), index.names[:-1])] if group else []
+        if not measure:
+            words.append(sheet.say(last, None if isinstance(last, str) and not group else index.names[-1]))
+        elif match:
+            arm = sheet.say(match[2], treatment if equals else None)
+            words.append(f"{measure} {arm}" if kind == _MEAN else f"{arm} vs {sheet.say(arms[0])}")
+        elif kind == _MEAN and group:
+            words.append(sheet.say(measure.partition(" ")[2]))
+        elif not group:
+            words.append(sheet.say(measure))
+        axis = _axis_label(kind, measure if group or match else "", noun, layout.value_label)
+        found.append((sheet.fold(", ".join(words)), kind, axis, bool(row["log"] and row["estimate"] > 0)))
+    table = pd.DataFrame(found, columns=["label", "kind", "axis", "log"])
+    table["panel"] = table.groupby([table["kind"], ~table["log"], table["axis"].factorize()[0]]).ngroup()
+    return table.join(summary.drop(columns="log").reset_index(drop=True))
+
+
+def _axis_label(kind: int, measure: str, noun: str, value: str) -> str:
+    """Name a panel by what its rows share. `measure` is empty where their own labels tell it."""
+    if kind == _OTHER and not measure:
+        return value or "Estimate"
+    contrast = re.match("Difference in|Ratio of", value)
+    outcome = value[contrast.end() + 1 :] if contrast else value
+    amount = f"{noun.lower()}{' of' * (noun == 'Risk')} {outcome}" if outcome else noun.lower()
+    name = {
+        _RATIO: measure.lower() or "ratio",
+        _DIFFERENCE: f"{noun.lower()} difference" if contrast else f"difference in {amount}",
+        _MEAN: amount,
+    }.get(kind, f"{measure.lower()} {outcome}".strip())
+    if contrast and kind == _RATIO:  # ratios may be divided where differences are subtracted
+        return f"Contrast of {name}s"
+    return f"{contrast[0]} {name}" if contrast else name[0].upper() + name[1:]
+
+
+def _draw_panel(ax: Axes, rows: pd.DataFrame) -> None:
+    log, nulls = bool(rows["log"].all()), rows["null"].dropna()
+    limits = rows[["lower", "upper"]].to_numpy()
+    low, high = view(np.append(rows["estimate"], nulls[(nulls > 0) | (not log)]), limits, log)
+    if log:
+        ax.set_xscale("log")
+        tick_ratios(ax.xaxis)
+    ax.hlines(rows.index, *limits.clip(low, high).T, color=COLOURS[0], linewidth=1.6)
+    faces = np.where(rows["flag"].isin(["", REFERENCE]), COLOURS[0], "white")
+    ax.scatter(rows["estimate"], rows.index, 30, faces, edgecolors=COLOURS[0], zorder=3)
+    for null, own in nulls.groupby(nulls):
+        if nulls.nunique() == 1 and (rows["null"].notna() | (rows["flag"] != "")).all():
+            ax.vlines(null, rows.index[0] - 0.65, rows.index[-1] + 0.65, **NULL_LINE)
+        else:
+            ax.vlines(own, own.index - 0.5, own.index + 0.5, **NULL_LINE)
+    for end, cut, arrow in [(low, limits[:, 0] < low, "<"), (high, limits[:, 1] > high, ">")]:
+        if cut.any():
+            ax.plot([end] * cut.sum(), rows.index[cut], arrow, color=COLOURS[0], markersize=5, clip_on=False)
+    ax.set_xlim(low, high)
+
+
+def _in_print(rows: pd.DataFrame) -> list[str]:
+    """Round as the report's table does."""
+    return [
+        f"{estimate:g} (reference)"
+        if flag == REFERENCE
+        else with_limits(estimate, lower, upper, places_for(estimate, lower, upper, null))
+        for estimate, lower, upper, null, flag in rows[
+            ["estimate", "lower", "upper", "null", "flag"]
+        ].to_numpy()
+    ]

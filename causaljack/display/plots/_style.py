@@ -1,49 +1,75 @@
-"""The colours, axes and legends that all figures share."""
+"""The colours, strokes and scales that all figures share."""
 
-import textwrap
 from typing import Any
 
-import pandas as pd
-from matplotlib.axes import Axes
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
+
+from ...columns import Floats
 
 # The Okabe–Ito colours, which stay distinct under colour blindness.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 GREY = "#666666"
+LOG_SCALE = " (log scale)"
 NULL_LINE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": ":"}
+HOLLOW: dict[str, Any] = {"marker": "o", "markerfacecolor": "white", "linestyle": ""}
+
+_DASHES = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (9, 2)), (0, (4, 1, 1, 1, 1, 1))]
+_MARKERS = "osD^vP<>"
+_STEPS: list[list[float]] = [[1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8], [1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3]]
+_FARTHEST = 50  # times an estimate: a limit beyond it would squash all others on a log axis
 
 
-def colour_of(position: int) -> str:
-    return COLOURS[position % len(COLOURS)]
+def style_of(position: int) -> dict[str, Any]:
+    """Tell a series from the others, also without colour."""
+    choices: dict[str, Any] = {"color": COLOURS, "linestyle": _DASHES, "marker": _MARKERS}
+    return {name: options[position % len(options)] for name, options in choices.items()}
 
 
-def literal(label: Any) -> str:
-    """Keep a user's label as text: Matplotlib would typeset what stands between dollar signs."""
-    if isinstance(label, tuple):
-        return ", ".join(map(literal, label))
-    return (f"{label:.6g}" if isinstance(label, float) else str(label)).replace("$", r"\$")
+def ems(text: str) -> float:
+    """Return the width of a text in units of its font size."""
+    font = FontProperties(size=100)
+    widths = (text_to_path.get_text_width_height_descent(line, font, False)[0] for line in text.split("\n"))
+    return max(widths) / 96  # hinting widens small letters
 
 
-def prepare(ax: Axes | None, title: str, x: str, y: str, height: float = 4.8) -> Axes:
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(7, height), layout="constrained")[1]
-    letters = int(ax.bbox.width / ax.figure.dpi * 14)
-    ax.set_title(literal(textwrap.fill(title, max(letters, 20))), loc="left", fontsize="medium")
-    ax.set(xlabel=literal(x), ylabel=literal(y))
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def add_legend(ax: Axes, entries: list[tuple[Any, str]], **placing: Any) -> None:
-    if entries:
-        handles, labels = zip(*entries, strict=True)
-        placing.setdefault("loc", "best")  # said outright, or Matplotlib warns when the search is slow
-        ax.legend(handles, labels, frameon=False, fontsize="small", **placing)
+def view(estimates: Floats, limits: Floats, log: bool) -> tuple[float, float]:
+    """Return a range that holds the estimates, and those limits that an axis can show."""
+    values = np.append(estimates, limits)
+    if log:
+        positive = estimates[estimates > 0]
+        values = np.log(values[values > 0].clip(positive.min() / _FARTHEST, positive.max() * _FARTHEST))
+    low, high = (extreme(values[np.isfinite(values)]) for extreme in (np.min, np.max))
+    margin = 0.06 * (high - low or abs(high) or 1)
+    return (np.exp(low - margin), np.exp(high + margin)) if log else (low - margin, high + margin)
 
 
-def label_rows(ax: Axes, labels: "pd.Index") -> None:
-    groups = f"{labels.names[0]} = " if labels.nlevels > 1 and labels.names[0] is not None else ""
-    ax.set_yticks(range(len(labels)), [literal(groups) + literal(label) for label in labels])
-    ax.set_ylim(len(labels) - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0)
+def tick_ratios(axis: Axis) -> None:
+    axis.set_major_locator(_RatioTicks())
+    axis.set_major_formatter(FuncFormatter(_ratio))
+    axis.set_minor_locator(NullLocator())
+
+
+def _ratio(value: float, _: int) -> str:
+    return f"{value:,g}"
+
+
+class _RatioTicks(Locator):
+    """As many round numbers as a log axis has room for."""
+
+    def __call__(self) -> Any:
+        assert isinstance(self.axis, Axis)
+        low, high = sorted(self.axis.get_view_interval())
+        room = int(np.clip(self.axis.get_tick_space(), 2, 9))
+        decades = np.log10(high / low)
+        if decades < 0.25:
+            ticks = np.asarray(MaxNLocator(max(room - 2, 2), steps=[1, 2, 5, 10]).tick_values(low, high))
+            return ticks[ticks > 0]
+        powers = np.arange(np.floor(np.log10(low)), np.log10(high))
+        for steps in _STEPS:
+            if decades / np.log10(np.divide([*steps[1:], 10], steps)).min() <= room + 1:
+                return np.outer(10**powers, steps).ravel()
+        return 10 ** powers[powers % np.ceil(1.5 * decades / room) == 0]
