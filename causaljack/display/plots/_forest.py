@@ -8,24 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .._layout import Layout
+from .._names import DIFFERENCE, MEAN, OTHER, RATIO, measure_of
 from .._numbers import places_for, with_limits
 from .._text import REFERENCE, percent
 from ._sheet import Sheet, rows_height
 from ._style import COLOURS, HOLLOW, LOG_SCALE, NULL_LINE, ems, tick_ratios, view
-
-_RATIO, _DIFFERENCE, _MEAN, _OTHER = range(4)  # the panels' order
-# The estimators' own labels. Braces stand for "Risk" or "Mean".
-_MEASURES = {
-    "risk_ratio": (_RATIO, "Risk ratio"),
-    "odds_ratio": (_RATIO, "Odds ratio"),
-    "ate": (_DIFFERENCE, "{} difference"),
-    "att": (_DIFFERENCE, "{} difference in the treated"),
-    "atc": (_DIFFERENCE, "{} difference in the controls"),
-    "mean_treated": (_MEAN, "{} under treatment"),
-    "mean_control": (_MEAN, "{} under control"),
-    "mean[]": (_MEAN, "{} if"),
-    "rmst": (_OTHER, "Restricted mean"),
-}
 
 
 def forest(sheet: Sheet, summary: pd.DataFrame, layout: Layout, level: float) -> Axes:
@@ -65,7 +52,7 @@ def _print_column(sheet: Sheet, parts: list[pd.DataFrame], texts: list[str], x: 
 
 def _name_rows(sheet: Sheet, summary: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     """Add each row's ``label``, its ``panel``, and the label of that panel's ``axis``."""
-    index, noun = summary.index, "Risk" if summary["risk"].any() else "Mean"
+    index, risk = summary.index, any(summary["risk"])
     # The overlap table names the arms, as "dose = low", with the control first.
     arms = next(
         (list(table.columns[2:]) for chart, table in layout.margins if chart.kind == "bars"), ["control"]
@@ -74,39 +61,39 @@ def _name_rows(sheet: Sheet, summary: pd.DataFrame, layout: Layout) -> pd.DataFr
     found = []
     for label, row in zip(index, summary.to_dict("records"), strict=True):
         *group, last = label if index.nlevels > 1 else [label]
-        match = re.fullmatch(r"(\w+)\[(.*)\]", last, re.DOTALL) if isinstance(last, str) else None
-        stem = last if not match else "mean[]" if match[1] == "mean" else match[1]
-        kind, measure = _MEASURES.get(stem, (_RATIO if row["log"] and row["null"] == 1 else _OTHER, ""))
-        measure, words = measure.format(noun), [sheet.key(tuple(group), index.names[:-1])] if group else []
+        kind, measure, arm = measure_of(last, risk)
+        words = [sheet.key(tuple(group), index.names[:-1])] if group else []
         if not measure:
+            kind = RATIO if row["log"] and row["null"] == 1 else OTHER
             words.append(sheet.say(last, None if isinstance(last, str) and not group else index.names[-1]))
-        elif match:
-            arm = sheet.say(match[2], treatment if equals else None)
-            words.append(f"{measure} {arm}" if kind == _MEAN else f"{arm} vs {sheet.say(arms[0])}")
-        elif kind == _MEAN and group:
+        elif arm is not None:
+            name = sheet.say(arm, treatment if equals else None)
+            words.append(f"{measure} if {name}" if kind == MEAN else f"{name} vs {sheet.say(arms[0])}")
+        elif kind == MEAN and group:
             words.append(sheet.say(measure.partition(" ")[2]))
         elif not group:
             words.append(sheet.say(measure))
-        axis = _axis_label(kind, measure if group or match else "", noun, layout.value_label)
+        axis = _axis_label(kind, measure if group or arm else "", risk, layout.value_label)
         found.append((sheet.fold(", ".join(words)), kind, axis, bool(row["log"] and row["estimate"] > 0)))
     table = pd.DataFrame(found, columns=["label", "kind", "axis", "log"])
     table["panel"] = table.groupby([table["kind"], ~table["log"], table["axis"].factorize()[0]]).ngroup()
     return table.join(summary.drop(columns="log").reset_index(drop=True))
 
 
-def _axis_label(kind: int, measure: str, noun: str, value: str) -> str:
+def _axis_label(kind: int, measure: str, risk: bool, value: str) -> str:
     """Name a panel by what its rows share. `measure` is empty where their own labels tell it."""
-    if kind == _OTHER and not measure:
+    if kind == OTHER and not measure:
         return value or "Estimate"
     contrast = re.match("Difference in|Ratio of", value)
     outcome = value[contrast.end() + 1 :] if contrast else value
-    amount = f"{noun.lower()}{' of' * (noun == 'Risk')} {outcome}" if outcome else noun.lower()
+    noun = "risk" if risk else "mean"
+    amount = f"{noun}{' of' * risk} {outcome}" if outcome else noun
     name = {
-        _RATIO: measure.lower() or "ratio",
-        _DIFFERENCE: f"{noun.lower()} difference" if contrast else f"difference in {amount}",
-        _MEAN: amount,
+        RATIO: measure.lower() or "ratio",
+        DIFFERENCE: f"{noun} difference" if contrast else f"difference in {amount}",
+        MEAN: amount,
     }.get(kind, f"{measure.lower()} {outcome}".strip())
-    if contrast and kind == _RATIO:  # ratios may be divided where differences are subtracted
+    if contrast and kind == RATIO:  # ratios may be divided where differences are subtracted
         return f"Contrast of {name}s"
     return f"{contrast[0]} {name}" if contrast else name[0].upper() + name[1:]
 
