@@ -14,10 +14,11 @@ from ..columns import listed
 from ..files import Data, Kind, Request
 from ..inference import jackknife, with_dropped_rows
 from ..survival import KaplanMeier
+from ._deriving import annotated
 from ._gaps import check_gaps, completed, refuse_missing
-from ._messages import say
+from ._messages import WARNED, say
 from ._options import Gaps, Output, Resampling, Source, split
-from ._output import annotated, check_output, derived, emit, emit_quantiles
+from ._output import check_output, emit, emit_quantiles
 
 
 def is_number(text: str) -> bool:
@@ -105,7 +106,9 @@ class Analysis:
         refuse_missing(self._data, complete, [c for c in covariates if c not in design], outcome, gaps)
         self._groups = self.use_labels("group") if self.roles.get("group") else {}
         self._notes: list[str] = []
+        self._details: list[str] = []
         self._note_categories()
+        WARNED.clear()  # the reader's may quote cells, which a result must not hold
 
     @property
     def _frame(self) -> pd.DataFrame:
@@ -162,20 +165,27 @@ class Analysis:
             return self._frame
         roles, seed = self.roles | {"strata": self._resampling.strata}, self._resampling.random_state
         covariates = list(dict.fromkeys(self.covariates))
-        return completed(self._frame, roles, covariates, self._auxiliary, self._gaps.impute, seed)
+        frames, columns = completed(self._frame, roles, covariates, self._auxiliary, self._gaps.impute, seed)
+        self._details.append(f"The imputation models used {', '.join(columns)}.")
+        return frames
 
     def run(self, estimator: Any, method: str = "auto") -> None:
-        result = jackknife(estimator, self._frames(), method=method, **self._options())
-        result = annotated(with_dropped_rows(result, self._dropped), self._notes, self._groups)
+        frames, warned = self._frames(), list(WARNED)
+        result = jackknife(estimator, frames, method=method, **self._options())
+        result = annotated(
+            with_dropped_rows(result, self._dropped), self._notes, self._details, self._groups, warned
+        )
         if self._resampling.save is not None:
             result.save(self._resampling.save)
         find = partial(self.value, "group") if self.roles.get("group") else None
-        emit(derived(result, self._output, find), self._output)
+        emit(result, self._output, find)
 
     def run_quantiles(self, estimator: KaplanMeier, shares: list[float]) -> None:
+        unset = asdict(Output())
         others = {
-            name: getattr(self._output, name)
-            for name in ("scale", "bias_corrected", "contrast", "relative_to", "plot")
+            name: given
+            for name, given in asdict(self._output).items()
+            if given != unset[name] and name not in ("level", "json", "csv")
         }
         for name, value in (others | {"save": self._resampling.save}).items():
             refuse_together(quantiles=shares, **{name: value})

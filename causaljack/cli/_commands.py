@@ -59,17 +59,19 @@ def demo(
 
 
 def show(file: Annotated[Path, Argument(help="A result written by --save.")], output: Output) -> None:
-    """Print or plot a saved result.
+    """Print, test, plot or report a saved result.
 
     \b
-    Example:
+    Examples:
       causaljack show curve.json --level 0.9 --plot curve.png
+      causaljack show curves.json --contrast 1,0 --ratio --test --report ratio.html
+      causaljack show effect.json --diagnostics baseline --csv
     """
     from ..inference import load
-    from ._output import check_output, derived, emit
+    from ._output import check_output, emit
 
     check_output(output, [file])
-    emit(derived(load(file), output), output)
+    emit(load(file), output)
 
 
 def study(

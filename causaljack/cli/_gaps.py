@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from ..columns import check_choice, check_count, listed
+from ..columns import check_choice, check_count, listed, mark_imputed
 from ..files import Data
 from ..imputation import impute
 from ._messages import say
@@ -53,8 +53,8 @@ def completed(
     auxiliary: list[str],
     count: int,
     seed: int,
-) -> list[pd.DataFrame]:
-    """Fill in the covariates from all else that is known. Missing outcomes are left to the estimator."""
+) -> tuple[list[pd.DataFrame], list[str]]:
+    """Fill in the covariates, and name the predictors. Missing outcomes are left to the estimator."""
     named = {role: name for role, name in roles.items() if name is not None}
     if "strata" in named and frame[named["strata"]].nunique() > min(
         _MOST_STRATA, len(frame) / _ROWS_A_STRATUM
@@ -77,4 +77,7 @@ def completed(
         if counts
         else "No covariate is missing, so the imputations are all alike."
     )
-    return [pd.concat([frame.drop(columns=covariates), one[covariates]], axis=1) for one in frames]
+    frames = [pd.concat([frame.drop(columns=covariates), one[covariates]], axis=1) for one in frames]
+    for one in frames:
+        mark_imputed(one, [name for name in covariates if frame[name].hasnans], list(frame.columns))
+    return frames, columns

@@ -36,13 +36,22 @@ _PYTHON_ADVICE = {
     "retune='all'": "--retune-all",
     "retune=False": "no --retune",
     "censored=None": "--censored none",
+    "kind='ratio'": "--ratio",
+    "Use kind='difference'": "Leave out --ratio",
+    "test(equal=True)": "--test-equal",
+    "test a contrast, or give map a null": "or add --contrast or --relative-to",
+    "test()": "--test",
+    "Use select": "Use --select",
 }
+WARNED: list[str] = []  # the warnings of ours that have been shown
 
 
 def in_flags(message: str) -> str:
     """Reword the library's advice, which names Python arguments, for someone who types flags."""
     for python, shell in _PYTHON_ADVICE.items():
         message = message.replace(python, shell)
+
+    message = re.sub(r"\bthe\s+(\w+)\s+diagnostic\b", r"\g<0> (--diagnostics \1)", message)
 
     def as_flag(match: re.Match[str]) -> str:
         value = match[2].removeprefix("[").removesuffix("]").strip("'")
@@ -63,6 +72,10 @@ def say(message: str) -> None:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    from ..columns import OwnWords
+
+    if isinstance(str(message), OwnWords):
+        WARNED.append(str(message))
     say(f"Warning: {in_flags(str(message))}")
 
 

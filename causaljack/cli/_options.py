@@ -15,6 +15,11 @@ def flag(metavar: str, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, show_default=False)
 
 
+def switch(text: str) -> Any:
+    """A pair of flags, --name and --no-name, without either of which the result decides."""
+    return Option(help=text, show_default=False)
+
+
 MODELS = "glm, ensemble, xgboost or hal; several, with commas, are stacked."
 Covariates = Annotated[list[str] | None, flag("COLUMNS", "The confounders, separated by commas.")]
 Weights = Annotated[str | None, flag("COLUMN", "Sampling weights.")]
@@ -85,14 +90,30 @@ class Output:
     scale: Annotated[str | None, flag("NAME", "identity, log or logit; by default the recommended one.")] = (
         None
     )
-    bias_corrected: Annotated[bool | None, Option(help="Widen by the bias estimate.", show_default=False)] = (
-        None
-    )
+    bias_corrected: Annotated[bool | None, switch("Widen by the bias estimate.")] = None
+    select: Annotated[
+        list[str] | None, flag("LABELS", "Keep only these groups, points or measures, such as ate.")
+    ] = None
     contrast: Annotated[str | None, flag("A,B", "Report group A minus group B.")] = None
     relative_to: Annotated[float | None, flag("X", "Report a curve minus its value at X.")] = None
+    ratio: Annotated[bool, Option("--ratio", help="Make --contrast and --relative-to divide.")] = False
+    test: Annotated[bool, Option("--test", help="Test that no value differs from its null.")] = False
+    test_equal: Annotated[bool, Option("--test-equal", help="Test that groups, arms or doses are alike.")] = (
+        False
+    )
+    diagnostics: Annotated[list[str] | None, flag("NAMES", "Show these tables, such as balance, or all.")] = (
+        None
+    )
     json: Annotated[bool, Option("--json", help="Write only JSON to standard output.")] = False
     csv: Annotated[bool, Option("--csv", help="Write only CSV to standard output.")] = False
+    report: Annotated[Path | None, flag("FILE", "Save a page (.html), or the table (.tex or .md).")] = None
     plot: Plot = None
+    plot_kind: Annotated[str | None, flag("NAME", "estimate (default), overlap, balance or spectrum.")] = None
+    band: Annotated[bool | None, switch("Draw a curve's simultaneous band.")] = None
+    pointwise: Annotated[bool | None, switch("Draw a curve's pointwise limits.")] = None
+    censoring_marks: Annotated[bool | None, switch("Mark censored times on a curve.")] = None
+    at_risk: Annotated[bool | None, switch("Print the numbers at risk under a curve.")] = None
+    label: Annotated[list[str] | None, flag("'OLD=>NEW'", "Replace a text of the figure.")] = None
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

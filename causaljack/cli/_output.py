@@ -1,29 +1,29 @@
-"""Write a result as a table, JSON, CSV or a figure."""
+"""Write a result as a table, JSON, CSV, a figure or a report, with the tests and diagnostics asked for."""
 
 import io
 import json
-import math
-import sys
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..columns import check_choice, check_fraction
+from ..columns import check_choice, check_fraction, nearest
 from ..display import as_text, further_columns, readable
-from ..files import match_value
 from ..inference import JackknifeResult, write_atomically
+from ._deriving import CODES, Find, compared, selected
 from ._messages import in_flags, printable
 from ._options import Output, split
-from ._targets import check_distinct, check_figure_path, check_result_path
+from ._tables import as_records, diagnostic_text, write_csv
+from ._targets import check_distinct, check_figure_path, check_report_path, check_result_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CODES = "group_codes"  # the diagnostic table that keeps a 0/1 group's codes beside its labels
+_PLOT_FLAGS = ("plot_kind", "band", "pointwise", "censoring_marks", "at_risk", "label")
 
 
 def check_output(output: Output, inputs: list[Path], save: Path | None = None) -> None:
@@ -34,55 +34,93 @@ def check_output(output: Output, inputs: list[Path], save: Path | None = None) -
     check_choice("--scale", output.scale or "identity", ["identity", "log", "logit"])
     if output.contrast is not None and len(split([output.contrast])) != 2:
         raise ValueError(f"--contrast takes two labels, such as 1,0; got {output.contrast!r}.")
-    check_distinct([*inputs, output.plot, save])
+    if output.ratio and output.contrast is None and output.relative_to is None:
+        raise ValueError("--ratio goes with --contrast or --relative-to, which say what to divide.")
+    tests, names = output.test or output.test_equal, split(output.diagnostics)
+    if tests and (output.scale or output.bias_corrected is not None):
+        raise ValueError("Tests agree with the default limits. Leave out --scale and --bias-corrected.")
+    if output.csv and names and (tests or len(names) > 1 or names == ["all"]):
+        raise ValueError("--csv writes one table. Name one diagnostic and no test, or use --json for more.")
+    for name in _PLOT_FLAGS:
+        if output.plot is None and getattr(output, name) is not None:
+            raise ValueError(f"--{name.replace('_', '-')} is for the figure. Give --plot FILE too.")
+    for text in output.label or []:
+        if "=>" not in text:
+            raise ValueError(
+                f"--label takes the text shown and its replacement, as 'OLD=>NEW'; got {text!r}."
+            )
+    check_distinct([*inputs, output.plot, output.report, save])
     if output.plot is not None:
         check_figure_path(output.plot)
+    if output.report is not None:
+        check_report_path(output.report)
     if save is not None:
         check_result_path(save)
 
 
-def annotated(result: JackknifeResult, notes: list[str], groups: dict[Any, str]) -> JackknifeResult:
-    """Add what only the file knew, so that a saved result keeps it. `groups` has the label of each code."""
-    old = result._record.description
-    tables = {_CODES: pd.DataFrame({"label": groups}).rename_axis("code")} if groups else {}
-    new = replace(old, notes=[*old.notes, *notes], tables=old.tables | tables)
-    return JackknifeResult(replace(result._record, description=new))
-
-
-def derived(
-    result: JackknifeResult, output: Output, find: Callable[[str], Any] | None = None
-) -> JackknifeResult:
+def emit(source: JackknifeResult, output: Output, find: Find | None = None) -> None:
     """`find` gives the group that typed text stands for, where more is known than the result's labels."""
-    if output.contrast is not None:
-        labels = result.estimate.index.unique(0)
-        codes: Any = result.diagnostics.get(_CODES, {"label": {}})["label"]
-        aliases = {str(code): label for code, label in codes.items() if str(code) not in labels}
-        find = find or partial(match_value, values=labels, aliases=aliases)
-        result = result.contrast(*map(find, split([output.contrast])))
-    return result if output.relative_to is None else result.relative_to(output.relative_to)
+    groups = selected(source, output, find)
+    result = compared(groups, output, find)
+    limits: dict[str, Any] = {name: getattr(output, name) for name in ("level", "scale", "bias_corrected")}
+    table, document, text = _estimates(result, output, limits)
+    failures: list[Exception] = []
+
+    @contextmanager
+    def attempt() -> Iterator[None]:
+        """What only the finished result can refuse must not cost the estimates of a long run."""
+        try:
+            yield
+        except (ValueError, OSError) as error:
+            failures.append(error)
+
+    for name, tested in [("test_equal", groups), ("test", result)]:
+        if getattr(output, name):
+            with attempt():
+                found = tested.test(equal=name == "test_equal")
+                document[name] = asdict(found) | {"note": in_flags(found.note)}
+                text += f"\n\n{in_flags(repr(found))}"
+                if output.csv:
+                    table = table.assign(
+                        **{f"{name}_{n}": getattr(found, n) for n in ("statistic", "p_value")}
+                    )
+    known = result._diagnostics(output.level, output.bias_corrected)
+    known.pop(CODES, None)
+    names, shown = split(output.diagnostics), {}
+    for name in known if "all" in names else names:
+        if name in known:
+            shown[name] = known[name]
+        else:
+            hint = nearest(name, known, "diagnostics") if known else "It has none."
+            failures.append(ValueError(f"The result has no diagnostic {name!r}. {hint}"))
+    if names:
+        document["diagnostics"] = {name: as_records(own) for name, own in shown.items()}
+        text = "\n\n".join([text, *(diagnostic_text(*item) for item in shown.items())])
+    elif known:
+        text += "\n\n" + textwrap.fill(f"--diagnostics shows any of: {', '.join(known)}; or all.", 100)
+    if output.plot is not None:
+        with attempt():
+            _plot(result, output.plot, output, limits)
+    if output.report is not None:
+        with attempt():
+            result.report(output.report, **limits)
+    if not (output.csv and names):
+        _write(table, document, text, output)
+    elif shown:
+        write_csv(*shown.values())
+    if failures:
+        raise failures[0]
 
 
-def emit(result: JackknifeResult, output: Output) -> None:
-    record = result._record
-    limits: dict[str, Any] = {
-        "level": output.level,
-        "scale": output.scale,
-        "bias_corrected": output.bias_corrected,
-    }
-    table = result.summary(**limits)
+def _estimates(
+    result: JackknifeResult, output: Output, limits: dict[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Any], str]:
+    """Return the table to export, the settings that JSON has beside it, and the same as text."""
+    record, table = result._record, result.summary(**limits)
     if record.description.shape != "points":
         band = result.band(**limits)
         table.insert(4, "band_lower", band["lower"])
         table.insert(5, "band_upper", band["upper"])
-    if output.plot is not None:
-
-        def draw(figure: "Figure") -> None:
-            figure.set_size_inches(
-                7.5, min(1.9 + 0.35 * len(table), 20) if "band_lower" not in table else 5.2
-            )
-            result.plot(figure.subplots(), **limits)
-
-        save_figure(output.plot, draw)
     facts = record.facts
     own = facts.components.assign(dof=record.spread(result._scales(output.scale)).dof)
     facts = facts._replace(components=own)
@@ -100,18 +138,15 @@ def emit(result: JackknifeResult, output: Output) -> None:
         "seed": result.random_state,
         **limits,
         "construction": result.construction,
+        "covariates": record.description.account.covariates,
         "notes": list(map(in_flags, facts.notes)),
     }
-
-    def text() -> str:
-        heading, body, *notes = as_text(facts, table, output.level, most_rows=None).split("\n\n", 2)
-        return "\n\n".join([heading, body, *map(in_flags, notes)])
-
+    heading, body, *notes = as_text(facts, table, output.level, most_rows=None).split("\n\n", 2)
     # A CSV file's columns may be read by position, so these come last, and only where they tell something.
     further = ["dof", "fmi"] if facts.imputations > 1 else ["dof"]
     plain = not facts.strata and not further_columns(facts)
     exported = table if output.csv and plain else table.assign(**{n: own[n].to_numpy() for n in further})
-    _write(exported, settings, text, output)
+    return exported, settings, "\n\n".join([heading, body, *map(in_flags, notes)])
 
 
 def emit_quantiles(table: pd.DataFrame, dropped: int, output: Output) -> None:
@@ -119,54 +154,46 @@ def emit_quantiles(table: pd.DataFrame, dropped: int, output: Output) -> None:
     notes += [f"{dropped:,} more rows were dropped for missing values."] * bool(dropped)
     body = readable(table.drop(columns="note")).replace("inf", "not reached").to_string()
     text = "\n\n".join(filter(None, ["\n".join(heading), body, "\n".join(notes)]))
-    _write(
-        table,
-        {"title": heading[0], "dropped": dropped, "level": output.level, "notes": heading[1:] + notes},
-        lambda: text,
-        output,
-    )
+    settings = {"title": heading[0], "dropped": dropped, "level": output.level, "notes": heading[1:] + notes}
+    _write(table, settings, text, output)
 
 
-def _write(table: pd.DataFrame, facts: dict[str, Any], text: Callable[[], str], output: Output) -> None:
-    if not (output.json or output.csv):
-        print(printable(text()))
-        return
-    rows, taken = table.reset_index(drop=True), set(table.columns)
-    for level in reversed(range(table.index.nlevels)):
-        name = str("term" if table.index.names[level] is None else table.index.names[level])
-        while name in taken:
-            name += "_"
-        taken.add(name)
-        rows.insert(0, name, table.index.get_level_values(level))
+def _write(table: pd.DataFrame, settings: dict[str, Any], text: str, output: Output) -> None:
     if output.json:
-        records = [
-            {name: _json_value(value) for name, value in row.items()} for row in rows.to_dict("records")
-        ]
-        print(json.dumps(facts | {"results": records}, indent=2, default=str))
+        print(json.dumps(settings | {"results": as_records(table)}, indent=2, default=str))
+    elif output.csv:
+        write_csv(table)
     else:
-        rows.map(_inert).rename(columns=_inert).to_csv(sys.stdout, index=False, lineterminator="\n")
+        print(printable(text))
 
 
-def _json_value(value: Any) -> Any:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _inert(value: Any) -> Any:
-    """Keep a spreadsheet from running text as a formula."""
-    if not isinstance(value, str):
-        return value
-    return ("'" if value.lstrip().startswith(("=", "+", "-", "@")) else "") + printable(value)
+def _plot(result: JackknifeResult, path: Path, output: Output, limits: dict[str, Any]) -> None:
+    kind = output.plot_kind or "estimate"
+    check_choice("--plot-kind", kind, result._plot_kinds)
+    options = {name: getattr(output, name) for name in ("band", "pointwise", "at_risk")}
+    options["censoring"] = output.censoring_marks
+    options["labels"] = dict(text.split("=>", 1) for text in output.label) if output.label else None
+    options = {name: given for name, given in options.items() if given is not None}
+    _save(path, lambda: result._figure(kind=kind, **options, **(limits if kind == "estimate" else {})), 300)
 
 
 def save_figure(path: Path, draw: Callable[["Figure"], None]) -> None:
-    from matplotlib import rc_context
     from matplotlib.figure import Figure
+
+    def make() -> Figure:
+        draw(figure := Figure(layout="constrained"))
+        return figure
+
+    _save(path, make, 130)
+
+
+def _save(path: Path, make: Callable[[], "Figure"], dpi: int) -> None:
+    from matplotlib import rc_context
     from matplotlib.rcsetup import cycler
 
     from ..display.plots import COLOURS
 
+    content = io.BytesIO()
     with rc_context({"text.usetex": False, "axes.prop_cycle": cycler(color=COLOURS)}):
-        figure, content = Figure(layout="constrained"), io.BytesIO()
-        draw(figure)
-        figure.savefig(content, format=path.suffix[1:].lower(), dpi=130)
+        make().savefig(content, format=path.suffix[1:].lower(), dpi=dpi)
     write_atomically(path, content.getvalue())

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..columns import check_choice
+from ..display import report_start
 from ..inference import RESULT_START, holds_other_content, is_read_only
 
 # How a file of each kind begins.
@@ -25,6 +26,10 @@ def check_figure_path(path: Path) -> None:
 
 def check_result_path(path: Path) -> None:
     _check_replaceable(path, RESULT_START, "a saved result")
+
+
+def check_report_path(path: Path) -> None:
+    _check_replaceable(path, report_start(path), "an earlier report")
 
 
 def check_distinct(paths: Iterable[Path | None]) -> None:

@@ -116,9 +116,7 @@ class Intervals(Statistics):
             pairs, hypothesis = pairwise(self._record)
             found = Intervals(pairs)._test(hypothesis)
             mixed = len({component.scale for component in pairs.description.components}) > 1
-            note = (
-                "This asks for equal effects on every scale at once. Select one measure to ask of it alone."
-            )
+            note = "This asks for equal effects on every scale at once. Use select to ask of one alone."
             return replace(found, note=note * mixed)
         return self._test(None)
 
@@ -155,7 +153,7 @@ class Intervals(Statistics):
         if (untested := varies & np.isnan(null)).any():
             note = (
                 f"Like the band, it allows for {listed(self._index[untested], 3)}, which have no null. "
-                "Select the others for a sharper test."
+                "Use select for a sharper test of the others."
             )
         where = self._index.tolist()[tested[best]]
         return JointTest(float(sizes[best]), float(p_values[best]), hypothesis or claim, where, note)
