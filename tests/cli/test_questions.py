@@ -112,3 +112,16 @@ def test_quantiles_refuse_what_they_cannot_give():
     command = "survival f.csv --time time --event event --quantiles 0.5"
     for flag in ["--test", "--diagnostics all", "--report r.html", "--select 1"]:
         assert "cannot be used together" in refusal(f"{command} {flag}")
+
+
+def test_plot_flags_reach_the_figure(monkeypatch):
+    asked, figure = [], cj.JackknifeResult._figure
+    monkeypatch.setattr(
+        cj.JackknifeResult, "_figure", lambda r, **given: asked.append(given) or figure(r, **given)
+    )
+    flags = "--no-band --pointwise --no-censoring-marks --no-at-risk --label 'Survival=>Alive = free'"
+    assert run(f"show curves.json --plot p.svg {flags}").exit_code == 0
+    assert [asked[0][name] for name in ("band", "pointwise", "censoring", "at_risk")] == [0, 1, 0, 0]
+    assert "Alive = free" in Path("p.svg").read_text(encoding="utf-8")
+    assert run("show effects.json --plot p.svg --plot-kind balance --level 0.9").exit_code == 0
+    assert asked[1] == {"kind": "balance"}
