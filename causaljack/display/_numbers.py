@@ -25,7 +25,7 @@ def fixed(value: float, places: int) -> str:
 
 
 def number(value: float, digits: int = 3) -> str:
-    return fixed(value, decimals(value, digits)) if value else "0"
+    return fixed(value, decimals(float(f"{value:.{digits}g}"), digits)) if value else "0"
 
 
 def p_value(value: float) -> str:

@@ -3,10 +3,16 @@
 import io
 import os
 import warnings
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from .. import display
+from ._derived import selected
 from ._figures import Figures
+from ._intervals import Intervals
+from ._shared_state import caught_warnings
 from ._writing import write_atomically
 
 
@@ -35,7 +41,8 @@ class Presentation(Figures):
         options: dict[str, Any] = {"level": level, "scale": scale, "bias_corrected": bias_corrected}
         found = self._findings(**options)
         if display.is_page(path):
-            figures = {kind: self._svg(kind=kind) for kind in self._plot_kinds if kind in found.charts}
+            kinds = [kind for kind in self._plot_kinds if kind in found.charts and kind != "ensemble"]
+            figures = {kind: self._svg(kind=kind) for kind in kinds}
             found = found._replace(figures=figures | {"estimate": self._svg(**options)})
         write_atomically(path, display.render(found, path), start)
 
@@ -62,10 +69,29 @@ class Presentation(Figures):
             linear=record.fits[0].linear is not None,
             widened=widened,
             tightened=bool(description.trend) and record.plan.own_dof and scale is None,
-            diagnostics=self.diagnostics,
+            diagnostics=self._diagnostics(level, bias_corrected),
             charts=description.charts,
             figures={},
+            tests=self._overall_tests() if (scale, bias_corrected) == (None, None) else [],
         )
+
+    def _overall_tests(self) -> list[tuple[str, float, str]]:
+        """Test a contrast's whole curve, or else whether groups or doses differ, a measure at a time."""
+        record, index = self._record, self._index
+        shape = record.description.shape
+        tested = ~np.isnan([component.null for component in record.description.components])
+        equal = shape == "points" or not tested.any()
+        if not record.description.account.estimand or len(index) < 2 or index.names[0] is None:
+            return []  # nothing says which question would make sense
+        parts = {"": record}
+        if shape == "points" and index.nlevels > 1 and tested.any():
+            parts = {f" in {name}": selected(record, [name], -1) for name in index[tested].unique(-1)}
+        found = []
+        for measure, part in parts.items():
+            with caught_warnings() as caught, suppress(ValueError):  # nothing to compare, or far too much
+                test = Intervals(part).test(equal=equal)
+                found.append((test.hypothesis + measure, test.p_value, " ".join(text for _, text in caught)))
+        return found
 
     def _svg(self, **options: Any) -> bytes:
         from matplotlib import rc_context

@@ -168,8 +168,8 @@ def test_the_account_reaches_the_methods_and_the_printed_heading(df, page_of):
     account = Account("the effect", "TMLE", ("age", "sex"), (("outcome", "a GLM"),), ("overlap",), ("More.",))
     result = described(cj.jackknife(mean, df), account=account)
     assert page_of(result).methods.startswith(
-        "We estimated the effect by TMLE, adjusting for age and sex. The outcome model was a GLM. More. "
-        "This analysis assumes overlap."
+        "Using TMLE, we estimated the effect, adjusting for age and sex. The outcome model was a GLM. More. "
+        "The analysis assumes overlap."
     )
     assert "Adjusted for age, sex\n" in repr(result)
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .. import _numbers
-from ._tables import Table, tabulate
+from .._text import percent
+from ._tables import Table, capitalised, tabulate
 
 _MOST_COLUMNS = 6  # that fit beside the labels on a printed page
 _INTERVAL = ["estimate", "lower", "upper"]
@@ -18,6 +19,11 @@ Columns = Iterator[tuple[str, list[str]]]
 
 # Each one's heading, and how to read it, in the order shown.
 GUIDES = {
+    "number_needed_to_treat": (
+        "Number needed to treat",
+        "“1 fewer in 20” means one fewer with the outcome for every 20 given the first treatment instead of "
+        "the second. Limits pass through infinity (∞) where the difference may be zero.",
+    ),
     "baseline": (
         "Baseline characteristics",
         "Mean (SD) or n (%). SMD, the (largest) standardised mean difference from the first group.",
@@ -28,6 +34,15 @@ GUIDES = {
     "arms": (
         "Weights and propensities",
         "An effective size far below the number observed means that a few large weights decide the estimate.",
+    ),
+    "followers": (
+        "Followers of each regime",
+        "The eligible had followed the regime so far, and the followers did so in this period too. Those "
+        "whose chance of following was below the bound are counted as bounded if they followed, else as unable.",
+    ),
+    "censoring_weights": (
+        "Weights for treatment and censoring",
+        "Where the largest weight is great, or the effective size small, a few people decide the curve.",
     ),
     "overlap": (
         "Overlap",
@@ -81,12 +96,12 @@ _HEADINGS = {
     "cv_penalty": "Cross-validated penalty",
     "p_value": "P value",
     "se": "SE",
+    "risk": "Loss",
 }
 
 
 def heading_of(name: object) -> str:
-    text = str(name).replace("_", " ")
-    return _HEADINGS.get(str(name), text[:1].upper() + text[1:])
+    return _HEADINGS.get(str(name), capitalised(str(name).replace("_", " ")))
 
 
 def _columns(name: str, frame: pd.DataFrame) -> Columns:
@@ -110,9 +125,9 @@ def _columns(name: str, frame: pd.DataFrame) -> Columns:
             yield heading_of(column), _numbers.cells(values)
 
 
-def _characteristic(first: float, second: float, kind: str) -> str:
+def _characteristic(first: float, second: float, kind: str, sd: float) -> str:
     if kind == "mean":
-        places = _numbers.decimals(second, 3) if second > 0 else _numbers.decimals(first, 3)
+        places = _numbers.decimals(sd if sd > 0 else first, 3)
         return _numbers.fixed(first, places) + f" ({_numbers.fixed(second, places)})" * (second >= 0)
     count, share = _numbers.fixed(first, 0), f"{second:.1f}%" * (second >= 0)
     return f"{count} ({share})" if count and share else count or share
@@ -125,6 +140,7 @@ def _baseline(frame: pd.DataFrame) -> tuple["pd.Index", Columns]:
     starts = np.flatnonzero(is_size | (np.arange(len(frame)) % 2 == 0))
     stubs = cast(pd.MultiIndex, frame.index).to_frame(allow_duplicates=True).iloc[starts, :-1].astype(object)
     stubs.iloc[is_size[starts], -1] = ["N", "Effective N"] * (is_size.sum() // 2)
+    sds = frame.max(axis=1).shift(-1).tolist()  # the largest sets the digits of a whole row
     headings: list[Any] = list(frame.columns)
     weighted = frame.columns.get_level_values(0).nunique() > 1
 
@@ -134,7 +150,7 @@ def _baseline(frame: pd.DataFrame) -> tuple["pd.Index", Columns]:
                 arm, cells = "SMD", [_numbers.fixed(values[row], 2) for row in starts]
             else:
                 seconds = np.where(is_size, np.nan, np.roll(values, -1)).tolist()
-                cells = [_characteristic(values[row], seconds[row], kinds[row]) for row in starts]
+                cells = [_characteristic(values[row], seconds[row], kinds[row], sds[row]) for row in starts]
             yield arm + ", weighted" * (weighted and when == "after"), cells
 
     return pd.MultiIndex.from_frame(stubs), columns()
@@ -148,12 +164,31 @@ def _ranges(frame: pd.DataFrame) -> Columns:
         yield heading, [_numbers.limits(lower, upper, own) for (lower, upper), own in rows]
 
 
+def _arms(frame: pd.DataFrame) -> pd.DataFrame:
+    """Give the propensity's mean and range one column, so that the table fits a page."""
+    names = ["propensity_mean", "propensity_min", "propensity_max"]
+    if not set(names) <= set(frame.columns):
+        return frame
+    texts = ["{} ({} to {})".format(*map(_numbers.number, row)) for row in frame[names].to_numpy()]
+    return frame.drop(columns=names).assign(**{"propensity, mean (range)": texts})
+
+
+def _numbers_needed(frame: pd.DataFrame) -> Columns:
+    outcome, level = frame["outcome"].iloc[0], percent(frame["level"].iloc[0])
+    yield f"Change in {outcome or 'the outcome'} ({level} CI)", list(frame["reading"])
+    yield "Remark", list(frame["flag"])
+
+
 def diagnostic_tables(name: str, frame: pd.DataFrame) -> Iterator[Table]:
     """A wide table comes in several parts."""
     caption, guide = GUIDES.get(name, (heading_of(name), ""))
-    index, found = frame.index, _ranges(frame) if name == "sensitivity" else _columns(name, frame)
+    index, special = frame.index, {"sensitivity": _ranges, "number_needed_to_treat": _numbers_needed}
     if name == "baseline":
         index, found = _baseline(frame)
+    elif name in special:
+        found = special[name](frame)
+    else:
+        found = _columns(name, _arms(frame))
     columns = [column for column in found if any(column[1])]
     parts = -(-len(columns) // _MOST_COLUMNS)
     for part in range(parts):

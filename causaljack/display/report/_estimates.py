@@ -1,6 +1,7 @@
 """The table of estimates."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ from ...columns import Mask
 from .. import _numbers
 from .._text import flag_meanings, percent
 from ._findings import Findings
-from ._tables import Table, tabulate
+from ._tables import Table, capitalised, tabulate
 
 _SHORT_CURVE = 15  # points
+_FEW_COVARIATES = 20
 
 
 def _curves(index: "pd.Index") -> list[Mask]:
@@ -59,7 +61,12 @@ def estimates(found: Findings, shown: Mask | None = None) -> Table:
         return _numbers.with_limits(row["estimate"], *limits, int(row["places"]))
 
     columns = [(f"Estimate ({level} CI)", list(map(estimate, rows)))]
-    notes = ["CI, confidence interval."]
+    adjusted = (
+        f", adjusted for {', '.join(covariates)}"
+        if 0 < len(covariates := found.facts.account.covariates) <= _FEW_COVARIATES
+        else ""
+    )
+    notes = [f"V-fold jackknife on {found.facts.rows:,} observations{adjusted}. CI, confidence interval."]
     if found.is_curve:
         band = [_numbers.limits(r["band_lower"], r["band_upper"], r["places"]) * r["varies"] for r in rows]
         columns.append((f"{level} band", band))
@@ -69,7 +76,10 @@ def estimates(found: Findings, shown: Mask | None = None) -> Table:
     if (nulls := table["null"].where(table["p_value"].notna())).nunique() > 1:
         columns.append(("Null", _numbers.cells(nulls)))
     columns += [("P value", list(map(_numbers.p_value, table["p_value"]))), ("Remark", list(table["flag"]))]
-    notes += [_tested(table), *flag_meanings(table["flag"])]
+    notes += [_tested(table), *map(capitalised, flag_meanings(table["flag"]))]
+    for hypothesis, p, caution in found.tests:
+        relation = re.sub(r"^([<>])?", lambda sign: f"{sign[0] or '='} ", _numbers.p_value(p))
+        notes += [f"Overall test that {hypothesis}: P {relation}.", caution]
     if len(left_out):
         flags = left_out["flag"][left_out["flag"] != ""].value_counts(sort=False)
         flagged = ", ".join(f"“{flag}” at {count}" for flag, count in flags.items())

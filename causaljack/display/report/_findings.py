@@ -19,6 +19,7 @@ class Findings(NamedTuple):
     diagnostics: dict[str, pd.DataFrame]
     charts: dict[str, Chart]
     figures: dict[str, bytes]  # SVG: of the "estimate", and of diagnostics by their names
+    tests: list[tuple[str, float, str]]  # each overall test's hypothesis, p-value and any caution
 
     @property
     def is_curve(self) -> bool:

@@ -10,11 +10,11 @@ CITATION = (
     "Li Y, Ertefaie A, van der Laan M. The V-fold jackknife for semiparametric inference: variance "
     "estimation, confidence intervals, and simultaneous confidence bands."
 )
-_TRAINING, _HELD_OUT = "on the rows that they were trained on", "through their held-out predictions"
-_REUSED = "The cross-fitted models were not refitted for this, but reused"
+_TRAINING, _HELD_OUT = "on their training observations", "on held-out observations"
+_REUSED = "The estimate without each fold reused the cross-fitted models' predictions"
 _LEAVING_OUT = {
     "refit": "The estimate was computed again without each fold.",
-    "reuse": f"{_REUSED} both {_TRAINING} and {_HELD_OUT}, and the more variable of the two was kept.",
+    "reuse": f"{_REUSED}, either {_TRAINING} or {_HELD_OUT}, whichever gave the larger standard error.",
     "reuse_training": f"{_REUSED} {_TRAINING}.",
     "reuse_held_out": f"{_REUSED} {_HELD_OUT}.",
 }
@@ -23,21 +23,21 @@ _LEAVING_OUT = {
 def _joined(parts: Iterable[str]) -> str:
     *first, last = parts
     separator = "; " if any("," in part for part in [*first, last]) else ", "
-    serial = len(first) > 1 and (separator == "; " or any(" and " in part for part in [*first, last]))
+    serial = len(first) > 1 and any(" " in part or "," in part for part in [*first, last])
     return f"{separator.join(first)}{separator if serial else ' '}and {last}" if first else last
 
 
 def _estimation(found: Findings) -> list[str]:
     account = found.facts.account
-    subject = f"We estimated {account.estimand}" if account.estimand else "The estimates were computed"
-    adjusted = f", adjusting for {_joined(account.covariates)}" if account.covariates else ""
-    first = f"{subject}{f' by {account.estimator}' * bool(account.estimator)}{adjusted}."
-    return [
-        first if account.estimand or account.estimator else f"The analysis was “{found.facts.title}”.",
-        *(f"The {role} model was {model}." for role, model in account.models),
-        *account.details,
-        f"This analysis assumes {_joined(account.assumptions)}." if account.assumptions else "",
-    ]
+    first = f"The analysis was “{found.facts.title}”"
+    if account.estimator:
+        first = f"Using {account.estimator}, we estimated {account.estimand or 'the values shown'}"
+    sentences = [first + (f", adjusting for {_joined(account.covariates)}." if account.covariates else ".")]
+    for model in dict.fromkeys(model for _, model in account.models):
+        roles = [role for role, own in account.models if own == model]
+        sentences.append(f"The {_joined(roles)} model{'s were each' if roles[1:] else ' was'} {model}.")
+    assumed = [f"The analysis assumes {_joined(account.assumptions)}."] if account.assumptions else []
+    return [*sentences, *account.details, *assumed]
 
 
 def _named(found: Findings, role: str) -> str:
@@ -104,7 +104,7 @@ def _limits(found: Findings) -> list[str]:
         which = _joined(names) if len(names) <= 4 and not found.is_curve else f"{len(own)} of the estimates"
         scales.append(f"on the {scale} scale" + f" for {which}" * (len(own) < len(varying)))
     sentences = [
-        f"{'Pointwise ' * found.is_curve}{level} confidence intervals used the t distribution with {dof} "
+        f"{'Pointwise' if found.is_curve else 'The'} {level} confidence intervals used the t distribution with {dof} "
         f"degree{'s' * (dof != '1')} of freedom.",
         f"Limits were found {_joined(scales)}, and transformed back." if scales else "",
         "Each limit was widened by the size of the jackknife's estimate of bias." * found.widened,
@@ -121,7 +121,10 @@ def _limits(found: Findings) -> list[str]:
     tests = int(table["p_value"].notna().sum())
     return [
         *sentences,
-        f"P values are two-sided{', and not adjusted for multiplicity' * (tests > 1)}." * bool(tests),
+        "Overall tests used the largest absolute t statistic." * bool(found.tests),
+        "P values of estimates are two-sided" * bool(tests)
+        + ", and not adjusted for multiplicity" * (tests > 1)
+        + "." * bool(tests),
     ]
 
 
@@ -145,5 +148,6 @@ def omissions(found: Findings) -> str:
         )
     unknown = "The estimator gave no account of its estimand, models and assumptions, so add them. "
     return (
-        unknown * (not found.facts.account.estimand) + "Add what was done to the data before this analysis."
+        unknown * (not found.facts.account.estimand)
+        + "Steps taken before the analysis, such as selecting rows, are for you to add."
     )

@@ -23,7 +23,9 @@ _HEAD = """<meta charset="utf-8">
 body { font: 11pt/1.45 Georgia, "Times New Roman", serif; color: #111; background: #fff; max-width: 48em;
   margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere; font-variant-numeric: lining-nums tabular-nums }
 h1 { font-size: 16pt; line-height: 1.25 }
-h2 { font-size: 13pt; margin: 1.6em 0 .5em; break-after: avoid }
+h2 { font-size: 13pt; margin: 1.6em 0 .5em }
+h3 { font-size: 11pt }
+h2, h3 { break-after: avoid }
 .table, figure { margin: 1.4em 0 }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-size: 10pt; border: solid #111; border-width: 1px 0 }
@@ -41,9 +43,10 @@ tr, figure, .short { break-inside: avoid }
   body { max-width: none; margin: 0; padding: 0; font-size: 10pt }
   table { font-size: 9pt }
   .table { overflow: visible }
-  img { max-height: 215mm }
+  img { max-width: 150mm; max-height: 215mm }
 }
 </style>"""
+_UNRECORDED = "The release that saved this result did not record warnings. Some may be in the notes."
 
 
 def _list(texts: list[str], attributes: str = "") -> str:
@@ -56,11 +59,13 @@ class Page:
         self._tables, self._figures = count(1), count(1)
 
     def html(self) -> str:
-        title, *lines = heading(self._found.facts, self._found.level)
+        facts = self._found.facts
+        title, *lines = heading(facts, self._found.level)
+        silence = "The run raised no warnings." if facts.versions else _UNRECORDED
         table = self._found.table
         shown = landmarks(table.index, self._found.is_curve) | (table["flag"] == REFERENCE).to_numpy()
         sections = {
-            "Warnings": self._warnings(),
+            "Warnings": [_list(list(facts.warnings), ' class="warnings"')] * bool(facts.warnings),
             "Estimates": self._estimates(estimates(self._found, shown)),
             "Methods": self._methods(),
             "Diagnostics": self._diagnostics(),
@@ -72,7 +77,7 @@ class Page:
             "</head>\n<body>",
             tag("h1", title),
         ]
-        parts.append(tag("p", f"{lines[0]}.", ' class="note"'))
+        parts.append(tag("p", f"{lines[0]}." + f" {silence}" * (not facts.warnings), ' class="note"'))
         for name, section in sections.items():
             if content := list(section):
                 parts += [tag("h2", name), *content]
@@ -90,17 +95,6 @@ class Page:
         source = f"data:image/svg+xml;base64,{base64.b64encode(drawing).decode()}"
         text = tag("figcaption", f"Figure {next(self._figures)}. {caption}")
         return f'<figure><img alt="{html.escape(visible(caption))}" src="{source}">{text}</figure>'
-
-    def _warnings(self) -> Iterator[str]:
-        facts = self._found.facts
-        if facts.warnings:
-            yield _list(list(facts.warnings), ' class="warnings"')
-        elif facts.versions:
-            yield tag("p", "The run raised no warnings.")
-        else:
-            yield tag(
-                "p", "The release that saved this result did not record warnings. Some may be in the notes."
-            )
 
     def _estimates(self, table: Table) -> Iterator[str]:
         found = self._found
@@ -125,8 +119,8 @@ class Page:
             )
         for name in filter(found.diagnostics.__contains__, GUIDES | found.diagnostics):
             kind = found.charts[name].kind if name in found.charts else None
-            # The others are a histogram's bins, or a curve's steps, whose times are those of single rows.
-            if kind in (None, "dots", "counts") and not (
+            # The rest is in the figures: counts, bins, and steps, whose times are those of single rows.
+            if (kind in (None, "dots") or name == "at_risk") and not (
                 name == "balance" and "baseline" in found.diagnostics
             ):
                 yield from self._diagnostic(name, found.diagnostics[name])

@@ -30,7 +30,7 @@ class Table(NamedTuple):
 
     def is_text(self, column: int) -> bool:
         """Words are set to the left and may be wrapped, unlike numbers."""
-        return column < self.stubs or not any(re.match(r"[−<>]?[\d∞]", row[column]) for row in self.rows)
+        return column < self.stubs or any(re.search(r"[^\W\d]{3}", row[column]) for row in self.rows)
 
 
 def tabulate(
@@ -47,6 +47,10 @@ def tabulate(
                 rows[row][level] = ""
     header = ["" if name is None else str(name) for name in index.names] + [name for name, _ in kept]
     return Table(caption, header, rows, index.nlevels, list(filter(None, notes)))
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def visible(text: str) -> str:
@@ -69,7 +73,7 @@ def as_html(table: Table) -> str:
         f"<tr>{''.join(tag('td', cell, side) for cell, side in zip(row, sides, strict=True))}</tr>"
         for row in table.rows
     )
-    notes = "".join(tag("p", note, ' class="note"') for note in table.notes)
+    notes = tag("p", " ".join(table.notes), ' class="note"') if table.notes else ""
     return (
         f'<div class="table{" short" * (len(table.rows) <= _ONE_PAGE)}"><table frame="hsides" rules="groups" '
         f'cellpadding="3" width="100%">{tag("caption", table.caption)}\n'
