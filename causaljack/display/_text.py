@@ -114,10 +114,8 @@ def footnotes(facts: Facts, table: pd.DataFrame) -> list[str]:
     if (tested := table["p_value"].notna().to_numpy()).any():
         notes.append(_tested(facts.components["null"][tested]))
     if facts.imputations > 1:
-        notes.append(
-            "Pooled by Rubin's rules; fmi is the fraction of missing information. Diagnostics and the "
-            "counts in notes are those of the first imputation."
-        )
+        pooled = "Pooled by Rubin's rules; fmi is the fraction of missing information."
+        notes.append(f"{pooled} {pooled_diagnostics(facts)}")
     elif further_columns(facts):
         units = "clusters" if facts.clusters else "rows"
         notes.append(f"dof: an estimate that rests on few {units} has fewer degrees of freedom.")
@@ -131,6 +129,12 @@ def footnotes(facts: Facts, table: pd.DataFrame) -> list[str]:
             "lower and upper hold at each point alone; band_lower and band_upper at all points at once."
         )
     return notes + flag_meanings(table["flag"])
+
+
+def pooled_diagnostics(facts: Facts) -> str:
+    if not facts.versions:
+        return "Diagnostics and the counts in notes are those of the first imputation."
+    return "Diagnostics are averaged over the imputations; the counts in notes are those of the first."
 
 
 def seed_advice(facts: Facts) -> list[str]:

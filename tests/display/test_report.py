@@ -20,7 +20,7 @@ from causaljack.display._numbers import labels, p_value, places_for, with_limits
 from causaljack.inference import Account, with_dropped_rows
 
 SAVED = Path(__file__).parents[1] / "data" / "saved"
-ODD = '<script>"a" & $b_1$ | 5% \\x [y](z) *w*'
+ODD = '<script>"a" & $b_1$ | 5% \\x [y](z) *w* --'
 
 
 class Page(HTMLParser):
@@ -200,6 +200,32 @@ def test_a_long_curve_is_shortened_openly_and_kept_whole(df, page_of, tmp_path):
     assert (tmp_path / "table.md").read_text(encoding="utf-8").count("\n|") == 102
 
 
+def test_table_1_and_the_number_needed_to_treat_agree_with_the_data(df, page_of):
+    df = df.assign(age=50 + 10 * df["x"], old=df["x"] > 0.5)
+    models = {"outcome_model": "glm", "propensity_model": "glm"}
+    result = cj.jackknife(
+        cj.TMLE(treatment="a", outcome="e", covariates=["age", "old"], **models), df, folds=5
+    )
+    page = page_of(result, level=0.9)
+    needed, baseline = page.tables[1:3]
+    treated, rows = df[df["a"] == 1], {row[0]: row for row in baseline}
+    assert rows["N"][1:3] == ["120", "120"]
+    assert rows["age"][2] == f"{treated['age'].mean():.1f} ({treated['age'].std():.1f})"
+    assert baseline[-1][2] == f"{treated['old'].sum()} ({treated['old'].mean():.1%})"
+    assert "90% CI" in needed[0][1]
+    assert f"in {1 / result.interval(0.9).loc['ate', 'upper']:.1f}" in needed[1][1]
+    assert "Overall test" not in page.text
+
+
+def test_curves_get_the_overall_test_that_suits_them(df, page_of):
+    curves = cj.jackknife(cj.KaplanMeier(time="t", event="e", group="a", times=[0.5, 1, 2]), df)
+    ratio = curves.contrast(1, 0, kind="ratio")
+    for result, test in [(curves, curves.test(equal=True)), (ratio, ratio.test())]:
+        assert f"Overall test that {test.hypothesis}: P = {p_value(test.p_value)}." in page_of(result).text
+    assert "Overall test" not in page_of(curves.select(1)).text
+    assert "Overall test" not in page_of(ratio, scale="identity").text  # it would not match that band
+
+
 def test_an_unknown_diagnostic_is_shown_whole_and_in_parts_if_wide(df, page_of):
     wide = pd.DataFrame({f"count_{n}": [1000 + n] for n in range(9)} | {"share": [0.12345]}, index=["all"])
     page = page_of(described(cj.jackknife(mean, df), tables={"own_check": wide}))
@@ -219,8 +245,8 @@ def test_users_text_stays_text_and_the_page_asks_for_nothing(df, page_of, tmp_pa
     assert "$b_1$" in drawn
     assert "年齢" in drawn
     for name, row in {
-        "t.tex": r'$<$script$>$"a" \& \$b\_1\$ $|$ 5\% \textbackslash{}x {[}y{]}(z) {*}w{*} & ',
-        "t.md": r'| &lt;script&gt;"a" &amp; \$b\_1\$ \| 5% \\x \[y\](z) \*w\* | ',
+        "t.tex": r'$<$script$>$"a" \& \$b\_1\$ $|$ 5\% \textbackslash{}x {[}y{]}(z) {*}w{*} -{}- & ',
+        "t.md": r'| &lt;script&gt;"a" &amp; \$b\_1\$ \| 5% \\x \[y\](z) \*w\* -- | ',
     }.items():
         result.report(tmp_path / name)
         assert f"\n{row}" in (tmp_path / name).read_text(encoding="utf-8")

@@ -38,7 +38,7 @@ GUIDES = {
     "followers": (
         "Followers of each regime",
         "The eligible had followed the regime so far, and the followers did so in this period too. Those "
-        "whose chance of following was below the bound are counted as bounded if they followed, else as unable.",
+        "whose chance of following was below the bound count as bounded if they followed, or else unable.",
     ),
     "censoring_weights": (
         "Weights for treatment and censoring",
@@ -66,7 +66,8 @@ GUIDES = {
     ),
     "robustness": (
         "Strength of confounding that would remove the effect",
-        "The share of variance, from 0 to 1, at which a bound on the effect, or its 95% limit, reaches zero.",
+        "The share of variance, from 0 to 1, at which a bound on the effect, or its 95% limit, reaches zero. "
+        "A confounder of strength s moves the effect by at most s/√(1 − s) times the bias scale.",
     ),
     "missing_information": (
         "Missing information",
@@ -115,6 +116,11 @@ def _columns(name: str, frame: pd.DataFrame) -> Columns:
                 rows: list[tuple[float, float, float]] = frame[_INTERVAL].to_numpy(dtype=float).tolist()
                 cells = [_numbers.with_limits(*row, _numbers.places_for(*row)) for row in rows]
                 yield "Estimate (limits)", cells
+        elif name in ("e_value", "robustness") and column in ("estimate", "limit"):
+            yield (
+                f"For the {'95% limit' if column == 'limit' else column}",
+                list(map(_numbers.number, values)),
+            )
         elif column == "p_value":
             yield heading_of(column), list(map(_numbers.p_value, values))
         elif name in GUIDES and column in _COUNTS:  # a mean over imputations need not be whole

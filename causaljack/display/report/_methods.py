@@ -104,8 +104,8 @@ def _limits(found: Findings) -> list[str]:
         which = _joined(names) if len(names) <= 4 and not found.is_curve else f"{len(own)} of the estimates"
         scales.append(f"on the {scale} scale" + f" for {which}" * (len(own) < len(varying)))
     sentences = [
-        f"{'Pointwise' if found.is_curve else 'The'} {level} confidence intervals used the t distribution with {dof} "
-        f"degree{'s' * (dof != '1')} of freedom.",
+        f"{'Pointwise' if found.is_curve else 'The'} {level} confidence intervals used the t distribution "
+        f"with {dof} degree{'s' * (dof != '1')} of freedom.",
         f"Limits were found {_joined(scales)}, and transformed back." if scales else "",
         "Each limit was widened by the size of the jackknife's estimate of bias." * found.widened,
         f"The limits are the {found.facts.construction}." * bool(found.facts.construction and found.widened),
@@ -144,7 +144,7 @@ def omissions(found: Findings) -> str:
     if not found.facts.versions:
         return (
             "This result was saved by a release that recorded neither software versions nor an account of "
-            "the estimand, covariates and assumptions. Add them, or run the analysis again."
+            "the estimand, covariates and assumptions. Add them to this paragraph, or run the analysis again."
         )
     unknown = "The estimator gave no account of its estimand, models and assumptions, so add them. "
     return (

@@ -8,7 +8,7 @@ from itertools import count
 
 import pandas as pd
 
-from .._text import REFERENCE, heading, percent, seed_advice
+from .._text import REFERENCE, heading, percent, pooled_diagnostics, seed_advice
 from ._diagnostics import GUIDES, diagnostic_tables, heading_of
 from ._estimates import estimates, landmarks
 from ._findings import Findings
@@ -30,10 +30,10 @@ h2, h3 { break-after: avoid }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-size: 10pt; border: solid #111; border-width: 1px 0 }
 caption { text-align: left; font-weight: bold; padding-bottom: .3em; break-after: avoid }
-th, td { padding: .15em .5em; vertical-align: top }
-th { border-bottom: 1px solid #111; vertical-align: bottom; overflow-wrap: normal }
+th, td { padding: .15em .5em; vertical-align: top; overflow-wrap: normal }
+th { border-bottom: 1px solid #111; vertical-align: bottom }
 td[align=right] { white-space: nowrap }
-td[align=left], th[align=left] { overflow-wrap: break-word; max-width: 16em }
+.long { overflow-wrap: anywhere; min-width: 7em }
 .note, figcaption { font-size: 9pt; color: #444; margin: .4em 0 }
 .warnings { border-left: 4px solid #D55E00; padding-left: 1.8em }
 img { display: block; max-width: 100%; margin: auto }
@@ -107,16 +107,14 @@ class Page:
             yield tag("h3", "Notes") + _list(notes)
 
     def _methods(self) -> Iterator[str]:
+        yield tag("p", omissions(self._found), ' class="note"')
         yield tag("p", methods(self._found), ' id="methods"')
         yield tag("p", f"Reference: {CITATION}")
-        yield tag("p", omissions(self._found), ' class="note"')
 
     def _diagnostics(self) -> Iterator[str]:
         found = self._found
         if found.facts.imputations > 1:
-            yield tag(
-                "p", "Counts, weights and fits, here and in the notes, are those of the first imputation."
-            )
+            yield tag("p", pooled_diagnostics(found.facts))
         for name in filter(found.diagnostics.__contains__, GUIDES | found.diagnostics):
             kind = found.charts[name].kind if name in found.charts else None
             # The rest is in the figures: counts, bins, and steps, whose times are those of single rows.

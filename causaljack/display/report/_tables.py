@@ -15,7 +15,7 @@ _LATEX = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {sign: f"{{{sign}}}" for sign in "[]*"}  # else a row's first would be an option of the line break
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"`": r"\textasciigrave{}", "–": "--"}
+    | {"`": r"\textasciigrave{}"}
     | {sign: f"${sign}$" for sign in "<>|"}
     | {"−": "$-$", "∞": r"$\infty$", "≥": r"$\geq$", "≤": r"$\leq$"}
 )
@@ -66,11 +66,15 @@ def tag(name: str, text: str, attributes: str = "") -> str:
 def as_html(table: Table) -> str:
     # Word processors heed the align attribute, where they drop a style sheet.
     sides = [f' align="{"left" if table.is_text(n) else "right"}"' for n in range(len(table.header))]
+
+    def cell(name: str, text: str, attributes: str) -> str:
+        return tag(name, text, attributes + ' class="long"' * bool(re.search(r"\S{20}", text)))
+
     head = "".join(
-        tag("th", cell, f' scope="col"{side}') for cell, side in zip(table.header, sides, strict=True)
+        cell("th", text, f' scope="col"{side}') for text, side in zip(table.header, sides, strict=True)
     )
     body = "\n".join(
-        f"<tr>{''.join(tag('td', cell, side) for cell, side in zip(row, sides, strict=True))}</tr>"
+        f"<tr>{''.join(cell('td', text, side) for text, side in zip(row, sides, strict=True))}</tr>"
         for row in table.rows
     )
     notes = tag("p", " ".join(table.notes), ' class="note"') if table.notes else ""
@@ -82,9 +86,11 @@ def as_html(table: Table) -> str:
 
 
 def _latex(text: str) -> str:
-    return re.sub(r"([-',])(?=\1)", r"\1{}", visible(text)).translate(
-        _LATEX
+    text = re.sub(
+        r"([-',])(?=\1)", r"\1{}", visible(text).translate(_LATEX)
     )  # these would join into one sign
+    text = re.sub(rf"\S{{{_LONG_TEXT},}}", lambda word: word[0].replace(r"\_", r"\_\allowbreak{}"), text)
+    return text.replace("–", "--")
 
 
 def as_latex(table: Table) -> str:
@@ -95,7 +101,7 @@ def as_latex(table: Table) -> str:
         if not table.is_text(column):
             return "r"
         longest = max(len(row[column]) for row in [table.header, *table.rows])
-        return r">{\raggedright\arraybackslash}p{0.22\linewidth}" if longest > _LONG_TEXT else "l"
+        return r">{\raggedright\arraybackslash}p{0.27\linewidth}" if longest > _LONG_TEXT else "l"
 
     lines = [
         r"\begingroup\small\setlength{\tabcolsep}{4pt}\setlength{\LTcapwidth}{\linewidth}",
@@ -105,7 +111,7 @@ def as_latex(table: Table) -> str:
         r"\bottomrule \endfoot",
         *map(line, table.rows),
         r"\end{longtable}",
-        rf"\noindent\footnotesize {_latex(' '.join(table.notes))}\par\endgroup",
+        rf"\footnotesize\raggedright {_latex(' '.join(table.notes))}\par\endgroup",
     ]
     return "\n".join(lines)
 
