@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from causaljack.longitudinal import LongitudinalTMLE
+import causaljack as cj
 
 
 def when_high(history, period):
@@ -49,4 +49,4 @@ def regimes(df, **options):
         "outcome": "y" if "y" in df else [f"y{t}" for t in periods],
         "covariates": ["w", "z"],
     }
-    return LongitudinalTMLE(**roles | {"outcome_model": "glm", "propensity_model": "glm"} | options)
+    return cj.LongitudinalTMLE(**roles | {"outcome_model": "glm", "propensity_model": "glm"} | options)

@@ -2,7 +2,7 @@
 
 import math
 import signal
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -62,7 +62,8 @@ def _request(source: Source, kinds: Mapping[str, Kind]) -> Request:
 class Analysis:
     """`numbers`, `labels` and `dates` map an estimator's arguments to columns, or to None where not given.
 
-    `modelled` is a column whose missing values the estimator deals with.
+    `modelled` is a column whose missing values the estimator deals with. `unneeded` marks the cells of some
+    columns that are empty by design, as after censoring.
     """
 
     def __init__(
@@ -77,6 +78,7 @@ class Analysis:
         covariates: list[str],
         dates: Mapping[str, str | None] | None = None,
         modelled: str | None = None,
+        unneeded: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
     ) -> None:
         self._gaps, self._resampling, self._output = gaps, resampling, output
         check_output(output, [source.file], resampling.save)
@@ -101,9 +103,14 @@ class Analysis:
 
         needed = [*design, *([] if gaps.covariates_may_be_missing else covariates), *self.roles.values()]
         complete = [name for name in kinds if name in needed and name != modelled]
-        self._dropped = self._data.drop_missing(complete) if gaps.drop_missing else 0
+        cells = pd.DataFrame(index=self._frame.index) if unneeded is None else unneeded(self._frame)
+        self._unneeded = cells.reindex(columns=self._frame.columns, fill_value=False)
+        self._dropped = self._data.drop_missing(complete, self._unneeded) if gaps.drop_missing else 0
+        self._unneeded = self._unneeded.loc[self._frame.index] if self._dropped else self._unneeded
         outcome = self.roles["outcome"] if "treatment" in self.roles else None
-        refuse_missing(self._data, complete, [c for c in covariates if c not in design], outcome, gaps)
+        refuse_missing(
+            self._data, complete, [c for c in covariates if c not in design], outcome, gaps, self._unneeded
+        )
         self._groups = self.use_labels("group") if self.roles.get("group") else {}
         self._notes: list[str] = []
         self._details: list[str] = []
@@ -165,7 +172,9 @@ class Analysis:
             return self._frame
         roles, seed = self.roles | {"strata": self._resampling.strata}, self._resampling.random_state
         covariates = list(dict.fromkeys(self.covariates))
-        frames, columns = completed(self._frame, roles, covariates, self._auxiliary, self._gaps.impute, seed)
+        frames, columns = completed(
+            self._frame, roles, covariates, self._auxiliary, self._gaps.impute, seed, self._unneeded
+        )
         self._details.append(f"The imputation models used {', '.join(columns)}.")
         return frames
 

@@ -11,6 +11,7 @@ from typer import Argument, Option
 from .. import __version__
 from ._ate import ate
 from ._dose_response import dose_response
+from ._longitudinal import longitudinal
 from ._messages import short_messages
 from ._options import Jobs, Output, Plot, flag, with_groups
 from ._survival import survival
@@ -112,7 +113,7 @@ def study(
         path.unlink()
 
 
-for _command in (demo, ate, survival, dose_response, show, study):
+for _command in (demo, ate, survival, longitudinal, dose_response, show, study):
     app.command()(short_messages()(with_groups(_command)))
 
 

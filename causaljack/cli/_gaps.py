@@ -29,11 +29,16 @@ def check_gaps(gaps: Gaps, covariates: Sequence[str]) -> None:
 
 
 def refuse_missing(
-    data: Data, columns: Sequence[str], covariates: Sequence[str], outcome: str | None, gaps: Gaps
+    data: Data,
+    columns: Sequence[str],
+    covariates: Sequence[str],
+    outcome: str | None,
+    gaps: Gaps,
+    unneeded: pd.DataFrame,
 ) -> None:
     """`outcome` is the column whose being missing the estimator could model."""
     for name in columns:
-        if not (missing := data.frame[name].isna()).any():
+        if not (missing := data.frame[name].isna() & ~unneeded[name]).any():
             continue
         if name in covariates:
             remedy = "Impute them with --impute 20, adjust for which are with --missing-covariates indicator"
@@ -53,6 +58,7 @@ def completed(
     auxiliary: list[str],
     count: int,
     seed: int,
+    unneeded: pd.DataFrame,
 ) -> tuple[list[pd.DataFrame], list[str]]:
     """Fill in the covariates, and name the predictors. Missing outcomes are left to the estimator."""
     named = {role: name for role, name in roles.items() if name is not None}
@@ -71,13 +77,15 @@ def completed(
         event=named.get("event"),
         random_state=seed,
     )
-    counts = ", ".join(f"{name!r} in {n}" for name, n in frame[covariates].isna().sum().items() if n)
+    gaps = frame[covariates].isna()
+    counts = ", ".join(f"{name!r} in {n}" for name, n in (gaps & ~unneeded[covariates]).sum().items() if n)
     say(
         f"Imputed: {counts} of {len(frame)} rows, from {listed(columns, len(columns))}."
         if counts
         else "No covariate is missing, so the imputations are all alike."
     )
-    frames = [pd.concat([frame.drop(columns=covariates), one[covariates]], axis=1) for one in frames]
+    filled = [one[covariates].mask(gaps & unneeded[covariates]) for one in frames]
+    frames = [pd.concat([frame.drop(columns=covariates), one], axis=1) for one in filled]
     for one in frames:
         mark_imputed(one, [name for name in covariates if frame[name].hasnans], list(frame.columns))
     return frames, columns

@@ -18,13 +18,14 @@ _OPTIONS = (
 # These are no English words, and so are arguments even without an equals sign.
 _COMPOUNDS = (
     "adjust_for|bias_corrected|date_order|event_value|max_degree|missing_covariates|missing_outcome|n_jobs|"
-    "not_missing|outcome_model|propensity_bound|propensity_model|random_state"
+    "not_missing|outcome_model|propensity_bound|propensity_model|random_state|time_varying"
 )
 _PYTHON_ADVICE = {
     "drop the rows yourself first": "leave the rows out with --drop-missing",
     "For a dose, use HALDoseResponse": "For a dose, use 'causaljack dose-response'",
     "For a duration, subtract two dates": "For a duration, 'survival' takes --start and --end",
     "Impute them with causaljack.impute": "Impute them with --impute 20",
+    "with regimes=": "with --regime NAME=VALUE",
     "Run jackknife with": "Run the analysis with",
     "method 'refit'": "--method refit",
     "strata draws new": "--strata draws new",

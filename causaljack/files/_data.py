@@ -56,9 +56,9 @@ class Data:
             ):
                 self.frame[name] = values.astype(np.int64)
 
-    def drop_missing(self, columns: list[str]) -> int:
-        """Return the number of rows that are left out."""
-        missing = self.frame[columns].isna()
+    def drop_missing(self, columns: list[str], unneeded: pd.DataFrame | None = None) -> int:
+        """Return the number of rows that are left out. Cells that are `unneeded` may be empty."""
+        missing = self.frame[columns].isna() & (True if unneeded is None else ~unneeded[columns])
         incomplete, names = missing.any(axis=1), missing.columns[missing.any()]
         if incomplete.any():
             warn(

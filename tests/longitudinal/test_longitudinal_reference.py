@@ -9,7 +9,6 @@ from helpers import DATA, GLMS, assert_matches_r, effect, study
 from numpy.testing import assert_allclose
 
 import causaljack as cj
-from causaljack.longitudinal import LongitudinalTMLE
 
 CASES = json.loads((DATA / "longitudinal" / "ltmle.json").read_text())
 REGIMES = {"always": 1, "never": 0, "dynamic": lambda history, period: history[f"L{period}"] > 0}
@@ -32,7 +31,7 @@ def test_glms_give_the_values_of_ltmle(case):
     roles = (
         from_times(df) if "time" in df else roles | ({"censoring": ["C1", "C2", "C3"]} if "C1" in df else {})
     )
-    estimator = LongitudinalTMLE(
+    estimator = cj.LongitudinalTMLE(
         **roles | GLMS,
         covariates=["W1", "W2"],
         outcome="Y" if "Y" in df else [f"Y{t}" for t in periods],
@@ -68,7 +67,7 @@ def test_one_period_is_tmle(outcome, model, cross_fit, weights):
     shared = {"outcome": outcome, "outcome_model": model, "propensity_model": model, "weights": weights}
     shared |= {"cross_fit": cross_fit, "propensity_bound": 0.01}
     single = effect(**shared, missing_outcome="model")
-    ours = LongitudinalTMLE(treatments=["a"], covariates=["x", "z", "kind"], censoring=["lost"], **shared)
+    ours = cj.LongitudinalTMLE(treatments=["a"], covariates=["x", "z", "kind"], censoring=["lost"], **shared)
     found, expected = (cj.jackknife(own, df, folds=5, method="refit") for own in (ours, single))
     expected = expected.select(["mean_treated", "mean_control"])
     assert_allclose(found.estimate, expected.estimate, atol=1e-8)

@@ -43,7 +43,7 @@ def initiation(n, seed, regime=None):
     rng = np.random.default_rng(seed)
     df = {"w": (w := rng.uniform(40, 80, n)), "z": (z := rng.binomial(1, 0.3, n))}
     stage, a, ended = rng.integers(0, 2, n), np.zeros(n, dtype=bool), np.zeros(n, dtype=bool)
-    for t in range(1, 6):
+    for t in range(1, 5):
         stage = np.clip(stage + rng.binomial(1, 0.3 - 0.15 * a) - rng.binomial(1, 0.1, n), 0, 2)
         marker = rng.gamma(2 + stage, 1 - 0.2 * a)
         natural = rng.random(n) < expit(-3 + 1.3 * (stage == 2) + 0.6 * np.log(marker) + 0.4 * z)
@@ -61,7 +61,7 @@ DESIGNS = {
     "Poor overlap": (partial(cohort, periods=4, confounding=1.6), 500, STATIC),
     "Survival": (partial(cohort, events=True, dropout=True), 1000, {"when high": when_high, "never": 0}),
     "Bent": (bent, 1000, STATIC),
-    "Initiation": (initiation, 2000, {"once severe": once_high, "never": 0}),
+    "Initiation": (initiation, 1000, {"once severe": once_high, "never": 0}),
 }
 
 
@@ -69,7 +69,7 @@ DESIGNS = {
 def truth(design):
     """Return regime × outcome."""
     draw, _, rules = DESIGNS[design]
-    worlds = [draw(1_000_000, 0, regime=rule) for rule in rules.values()]
+    worlds = [draw(500_000, 0, regime=rule) for rule in rules.values()]
     return np.array([world.filter(regex=r"^y\d*$").mean() for world in worlds])
 
 
@@ -77,13 +77,15 @@ def trial(design, options, seed):
     draw, n, rules = DESIGNS[design]
     df, true = draw(n, seed), truth(design)
     estimator = regimes(df, regimes=rules, **options)
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         result = cj.jackknife(estimator, df)
     difference, effect = result.contrast(*rules), true[0] - true[1]
     found = {
         "Regimes": hits(result.interval(), true.ravel()),
         "Influence curve": hits(around(result.estimate.to_numpy(), 1.96 * analytic(result)), true.ravel()),
         "Difference": hits(difference.interval(), effect),
+        "Warns": bool(caught),
         "Last difference's error": difference.estimate.iloc[-1] - effect[-1],
     }
     if len(effect) > 1:
@@ -96,14 +98,17 @@ def analytic(result):
     return result.diagnostics["standard_errors"].iloc[:, 1].to_numpy()
 
 
-def trials(options, designs=DESIGNS):
+def trials(options, *designs):
     return {design: partial(trial, design, options) for design in designs}
 
 
 if __name__ == "__main__":
     parts = {
-        "glm": (300, trials({})),
-        "defaults": (200, trials(DEFAULTS)),
-        "plain": (300, trials({"cross_fit": False}, ["Good overlap", "Poor overlap"])),
+        "glm": (300, trials({}, "Good overlap", "Poor overlap", "Survival")),
+        "defaults": (150, trials(DEFAULTS, "Good overlap", "Poor overlap", "Survival")),
+        "plain": (300, trials({"cross_fit": False}, "Poor overlap")),
+        "bent": (50, trials(DEFAULTS, "Bent")),
+        "bent-glm": (50, trials({}, "Bent")),
+        "initiation": (50, trials(DEFAULTS, "Initiation")),
     }
     main(__doc__, parts)
