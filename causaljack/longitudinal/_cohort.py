@@ -193,7 +193,10 @@ class Cohort:
         if name is None or (covariate and self.missing_covariates == "indicator"):
             return
         if gaps := int(self.table.column(name, allow_missing=True)[rows].isna().sum()):
-            remedy = "Fill these in, or mark those who left with a 1 in this period's censoring column."
+            remedy = (
+                "Fill these in, or mark those who left with a 1 in this period's censoring column. If they "
+                "left before its treatment, empty its time-varying confounders too."
+            )
             if covariate:
                 remedy = (
                     "Impute them with causaljack.impute, or pass missing_covariates='indicator' to adjust "

@@ -1,25 +1,19 @@
-"""The public class, which holds options only, and its account of an analysis."""
+"""The public class, which holds options only."""
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..columns import Codes, check_choice, listed, resolve_seed, warn
+from ..columns import Codes, check_choice, resolve_seed
 from ..crossfit import TwoStepEstimator
-from ..diagnostics import data_sentences, model_words
-from ..inference import Account, Component, Description
-from ..learners import model_name
 from ._cohort import Cohort
+from ._description import describe
 from ._models import Setting, StageModels
 from ._problem import LongitudinalProblem
-from ._regimes import Regime, read_regimes, read_treatments
+from ._regimes import read_regimes, read_treatments
 from ._sweep import Sweep
-
-_FEW_EVENTS = 5
 
 
 class LongitudinalTMLE(TwoStepEstimator):
@@ -111,98 +105,9 @@ class LongitudinalTMLE(TwoStepEstimator):
         sweep = Sweep(cohort, regimes, models, max(float(bound), 1e-12))
         return LongitudinalProblem(
             [sweep],
-            self._description(cohort, regimes, models),
+            describe(self, cohort, regimes, models),
             rows=cohort.table.rows,
             clusters=clusters,
             cross_fit=self.cross_fit,
             seed=seed,
         )
-
-    def _description(self, cohort: Cohort, regimes: list[Regime], models: list[StageModels]) -> Description:
-        index: pd.Index = pd.Index([regime.name for regime in regimes], name="regime", tupleize_cols=False)
-        periods = len(cohort.periods)
-        if cohort.survival:
-            index = pd.MultiIndex.from_product([index, range(1, periods + 1)], names=["regime", "period"])
-        outcome, treatment = _span(cohort.roles["outcome"]), _span(cohort.roles["treatments"])
-        quantity = f"{'risk' if cohort.binary else 'mean'} of {outcome}"
-        components = [own for regime in regimes for own in _components(cohort, regime)]
-        notes = [
-            f"Outcome model: {model_name(self.outcome_model)}; "
-            f"propensity: {model_name(self.propensity_model)}; "
-            f"{periods} period{'s' * (periods > 1)}; {'' if self.cross_fit else 'not '}cross-fitted."
-        ]
-        if few := [label for label, own in zip(index, components, strict=True) if own.flag]:
-            notes.append(
-                f"Fewer than {_FEW_EVENTS} of the regime's followers have the event, or are spared it, for "
-                f"{listed(few, 4)}. These intervals are unreliable: see the followers diagnostic."
-            )
-            warn(notes[-1])
-        account = self._account(cohort, regimes, models, f"the {quantity}", treatment)
-        return Description(
-            index,
-            components,
-            f"LongitudinalTMLE: {quantity} under regimes of {treatment}",
-            "line" if cohort.survival and periods > 1 else "points",
-            axis_label="Period" * cohort.survival,
-            value_label="Risk" if cohort.survival else quantity[0].upper() + quantity[1:],
-            notes=[*notes, *account.details[1:]],
-            trend=1 if cohort.survival else 0,
-            account=account,
-        )
-
-    def _account(
-        self, cohort: Cohort, regimes: list[Regime], models: list[StageModels], quantity: str, treatment: str
-    ) -> Account:
-        rules = "; ".join(f"{regime.name}: {regime.rule}" for regime in regimes)
-        levels = max(
-            (own.tasks["treatment"].classes for own in models if "treatment" in own.tasks), default=2
-        )
-        fitted = [
-            ("outcome", model_words(self.outcome_model, 2 * cohort.binary)),
-            ("propensity", model_words(self.propensity_model, levels)),
-        ]
-        assumptions = [
-            "no unmeasured confounding of any period's treatment, given the history until then",
-            "a positive probability of continuing each regime after any history that it can lead to",
-            "a well-defined treatment that affects no other person's outcome",
-        ]
-        details = [
-            f"The cumulative probability of following a regime was bounded at {self.propensity_bound:g}."
-        ]
-        lost = [int((stage.at_risk & ~stage.stays).sum()) for stage in cohort.stages]
-        if any(lost):
-            fitted.append(("censoring", model_words(self.propensity_model, 2)))
-            assumptions.append("censoring at random, given the history until then")
-            early = sum(count for count, stage in zip(lost, cohort.stages, strict=True) if stage.absence)
-            details.append(
-                f"{sum(lost):,} of {cohort.table.rows:,} people were censored"
-                + f", {early:,} of them before anything of their last period was recorded" * bool(early)
-                + "."
-            )
-        details += data_sentences(self.weights, *(own.features for own in reversed(models)))
-        return Account(
-            f"{quantity}{' by each period' * cohort.survival} under regimes of {treatment} ({rules})",
-            "cross-fitted " * self.cross_fit + "longitudinal targeted maximum likelihood estimation (LTMLE)",
-            tuple(map(str, cohort.covariates + cohort.roles["time_varying"])),
-            tuple(fitted),
-            tuple(assumptions),
-            tuple(details),
-        )
-
-
-def _span(names: list[Hashable]) -> str:
-    return str(names[0]) if len(names) == 1 else f"{names[0]} to {names[-1]}"
-
-
-def _components(cohort: Cohort, regime: Regime) -> list[Component]:
-    """A value rests on those who follow the regime until its period ends, or until their event."""
-    found, events = [], 0
-    for stage, followers in zip(cohort.stages, regime.followers, strict=True):
-        if stage.outcome is not None and not cohort.binary:
-            found.append(Component(null=math.nan, size=int(followers.sum())))
-        elif stage.outcome is not None:
-            size = events + int(followers.sum())
-            events += int(np.count_nonzero(stage.outcome[followers]))
-            flag = "few events" * (min(events, size - events) < _FEW_EVENTS)
-            found.append(Component(lowest=0, highest=1, null=math.nan, flag=flag, size=size))
-    return found

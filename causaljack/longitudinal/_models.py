@@ -81,10 +81,11 @@ class StageModels:
 
         For diagnostics, also return the chances of the observed treatment and of the first level.
         """
-        fitted = {
-            name: learner.fit(None if rows is None else rows[self.rows])(learner.task.design)
-            for name, learner in self.learners.items()
-        }
+        training, fitted = None if rows is None else rows[self.rows], {}
+        for name, learner in self.learners.items():
+            # The last few who could still switch may all lie in the fold that is left out.
+            usable = training if learner.task.training_rows(training).any() else None
+            fitted[name] = learner.fit(usable)(learner.task.design)
         observed, staying = self.outcome.design, fitted["censoring"][0] if "censoring" in fitted else 1.0
         if observed.arms is None:
             return staying * np.ones((len(self.designs), len(self.rows))), np.ones((2, len(self.rows)))

@@ -50,8 +50,8 @@ class LongitudinalProblem(TwoStepProblem):
                 small, weights = chance < sweep.bound, 1 / np.maximum(chance[followers], sweep.bound)
                 final = weights * sweep.weights[followers]
                 row = {"eligible": eligible.sum(), "followers": followers.sum()}
-                if sweep.binary and sweep.stages[-1].outcome is not None:
-                    row["events"] = 0 if stage.outcome is None else np.count_nonzero(stage.outcome[followers])
+                if sweep.binary:
+                    row["events"] = np.nan if stage.outcome is None else int(stage.outcome[followers].sum())
                 row |= {
                     "effective_size": final.sum() ** 2 / (final @ final),
                     "weight_mean": final.sum() / sweep.weights[followers].sum(),

@@ -94,9 +94,9 @@ class _Reader:
             followers.append(following)
             if following.sum() < 2:
                 self._refuse(stage, int(eligible[-1].sum()), bool(following.any()))
-        words = ", ".join("by a rule" if callable(own) else listed([own]) for own in rules)
-        words = words.partition(", ")[0] + " in every period" if len(set(words.split(", "))) == 1 else words
-        return Regime(self._name, words, self._assigned, np.array(eligible), np.array(followers))
+        words = ["by a rule" if callable(own) else listed([own]) for own in rules]
+        text = f"{words[0]} in every period" if len(set(words)) == 1 else ", ".join(words)
+        return Regime(self._name, text, self._assigned, np.array(eligible), np.array(followers))
 
     def _refuse(self, stage: Stage, eligible: int, one: bool) -> None:
         columns = listed(self._cohort.periods[stage.period - 1].names())
@@ -160,14 +160,15 @@ class _Reader:
 
 
 def _call(rule: Callable[..., Any], history: pd.DataFrame, period: int) -> Any:
-    """Pass the period to a function that needs it. A default, as in `lambda h, t=t`, is left alone."""
+    """Pass the period to a function that asks for it. A bound value, as in `lambda h, t=t`, is left alone."""
     try:
         parameters = list(inspect.signature(rule).parameters.values())[1:]
     except ValueError:  # some built-in callables have no signature
         parameters = []
-    needed = [
-        p for p in parameters if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
-    ]
-    if needed and needed[0].kind is needed[0].KEYWORD_ONLY:
-        return rule(history, **{needed[0].name: period})
-    return rule(history, period) if needed else rule(history)
+    for own in parameters:
+        asks = own.default is own.empty or (own.name == "period" and own.default is None)
+        if asks and own.kind is own.POSITIONAL_ONLY:
+            return rule(history, period)
+        if asks and own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY):
+            return rule(history, **{own.name: period})
+    return rule(history)

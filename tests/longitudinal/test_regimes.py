@@ -55,6 +55,20 @@ def test_three_levels_of_treatment_give_the_g_formula():
     assert_allclose(estimator.estimate(df), [3 + shares[1], 2 * shares[2] - 1], atol=2e-3)
 
 
+def test_a_rule_may_ask_for_the_period_in_any_way(df):
+    rules = [when_high, lambda h, period=None: when_high(h, period), lambda h, *, t: when_high(h, t)]
+    risks = regimes(df, regimes=dict(enumerate(rules)), cross_fit=False).estimate(df).unstack()
+    assert (risks.nunique() == 1).all()
+
+
+def test_the_last_who_can_switch_may_share_a_fold():
+    df = cohort(200, periods=2).assign(a1=lambda d: d.index > 1, a2=lambda d: d.index > 0)
+    result = cj.jackknife(
+        regimes(df, regimes={"always": 1}, covariates=[], time_varying=None), df, folds=df.index // 20
+    )
+    assert result.estimate["always"] == pytest.approx(df.y[2:].mean(), abs=0.005)
+
+
 def test_a_period_without_events_or_censoring_adds_no_risk(df):
     df = df.assign(y2=df.y1, c2=df.c1)
     risks = regimes(df, **DEFAULTS).estimate(df).unstack()

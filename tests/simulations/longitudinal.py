@@ -34,7 +34,7 @@ def bent(n, seed, regime=None):
     return pd.DataFrame(df | {"y": np.where(present, y + rng.standard_normal(n), np.nan)})
 
 
-def once_high(history, period):
+def once_severe(history):
     return history.filter(regex=r"^stage\d").eq("severe").any(axis=1)
 
 
@@ -61,7 +61,7 @@ DESIGNS = {
     "Poor overlap": (partial(cohort, periods=4, confounding=1.6), 500, STATIC),
     "Survival": (partial(cohort, events=True, dropout=True), 1000, {"when high": when_high, "never": 0}),
     "Bent": (bent, 1000, STATIC),
-    "Initiation": (initiation, 1000, {"once severe": once_high, "never": 0}),
+    "Initiation": (initiation, 1000, {"once severe": once_severe, "never": 0}),
 }
 
 
@@ -73,17 +73,18 @@ def truth(design):
     return np.array([world.filter(regex=r"^y\d*$").mean() for world in worlds])
 
 
-def trial(design, options, seed):
+def trial(design, options, folds, seed):
     draw, n, rules = DESIGNS[design]
     df, true = draw(n, seed), truth(design)
     estimator = regimes(df, regimes=rules, **options)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = cj.jackknife(estimator, df)
+        result = cj.jackknife(estimator, df, folds=folds)
     difference, effect = result.contrast(*rules), true[0] - true[1]
+    analytic = result.diagnostics["standard_errors"]["analytic"].to_numpy()
     found = {
         "Regimes": hits(result.interval(), true.ravel()),
-        "Influence curve": hits(around(result.estimate.to_numpy(), 1.96 * analytic(result)), true.ravel()),
+        "Influence curve": hits(around(result.estimate.to_numpy(), 1.96 * analytic), true.ravel()),
         "Difference": hits(difference.interval(), effect),
         "Warns": bool(caught),
         "Last difference's error": difference.estimate.iloc[-1] - effect[-1],
@@ -94,21 +95,17 @@ def trial(design, options, seed):
     return found
 
 
-def analytic(result):
-    return result.diagnostics["standard_errors"].iloc[:, 1].to_numpy()
-
-
-def trials(options, *designs):
-    return {design: partial(trial, design, options) for design in designs}
+def trials(options, *designs, folds=None):
+    return {design: partial(trial, design, options, folds) for design in designs}
 
 
 if __name__ == "__main__":
     parts = {
         "glm": (300, trials({}, "Good overlap", "Poor overlap", "Survival")),
         "defaults": (150, trials(DEFAULTS, "Good overlap", "Poor overlap", "Survival")),
-        "plain": (300, trials({"cross_fit": False}, "Poor overlap")),
+        "one-partition": (300, trials({}, "Poor overlap", folds=20)),
         "bent": (50, trials(DEFAULTS, "Bent")),
         "bent-glm": (50, trials({}, "Bent")),
-        "initiation": (50, trials(DEFAULTS, "Initiation")),
+        "initiation": (40, trials(DEFAULTS, "Initiation")),
     }
     main(__doc__, parts)
