@@ -91,10 +91,8 @@ def _account(
 def _censoring(cohort: Cohort) -> list[str]:
     lost = [int((stage.at_risk & ~stage.stays).sum()) for stage in cohort.stages]
     early = sum(count for count, stage in zip(lost, cohort.stages, strict=True) if stage.absence)
-    unseen = (
-        f", {'all' if early == sum(lost) else f'{early:,}'} at the start of a period that has no record of them"
-        * bool(early)
-    )
+    share = "all" if early == sum(lost) else f"{early:,}"
+    unseen = f", {share} at the start of a period that has no record of them" * bool(early)
     return [f"{sum(lost):,} of {cohort.table.rows:,} people were censored{unseen}."] if any(lost) else []
 
 
