@@ -12,6 +12,7 @@ from .. import display
 from ._derived import selected
 from ._figures import Figures
 from ._intervals import Intervals
+from ._record import Record
 from ._shared_state import caught_warnings
 from ._writing import write_atomically
 
@@ -65,6 +66,7 @@ class Presentation(Figures):
             facts=record.facts,
             level=level,
             table=table,
+            risk=any(component.highest in (1, 2) for component in description.components),
             axis_label=description.axis_label,
             linear=record.fits[0].linear is not None,
             widened=widened,
@@ -75,7 +77,7 @@ class Presentation(Figures):
             tests=self._overall_tests() if (scale, bias_corrected) == (None, None) else [],
         )
 
-    def _overall_tests(self) -> list[tuple[str, float, str]]:
+    def _overall_tests(self) -> list[tuple[str, Any, float, str]]:
         """Test a contrast's whole curve, or else whether groups or doses differ, a measure at a time."""
         record, index = self._record, self._index
         shape = record.description.shape
@@ -83,14 +85,14 @@ class Presentation(Figures):
         equal = shape == "points" or not tested.any()
         if not record.description.account.estimand or len(index) < 2 or index.names[0] is None:
             return []  # nothing says which question would make sense
-        parts = {"": record}
+        parts: dict[Any, Record] = {None: record}
         if shape == "points" and index.nlevels > 1 and tested.any():
-            parts = {f" in {name}": selected(record, [name], -1) for name in index[tested].unique(-1)}
+            parts = {name: selected(record, [name], -1) for name in index[tested].unique(-1)}
         found = []
         for measure, part in parts.items():
             with caught_warnings() as caught, suppress(ValueError):  # nothing to compare, or far too much
                 test = Intervals(part).test(equal=equal)
-                found.append((test.hypothesis + measure, test.p_value, " ".join(text for _, text in caught)))
+                found.append((test.hypothesis, measure, test.p_value, " ".join(text for _, text in caught)))
         return found
 
     def _svg(self, **options: Any) -> bytes:

@@ -18,7 +18,7 @@ from ._shared_state import Caught, caught_warnings
 _LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy", "pandas": "pandas", "sklearn": "scikit-learn"}
 _MASK = "…"
 _MOST_LETTERS = 300
-# Whatever is bracketed, other than a plain remark, and any word that holds a digit.
+# Whatever is in square or curly brackets, and any word that holds a digit.
 _VALUES = r"[\[{].*[\]}]|[\[{].*|(?<![^\s(=])[^\s(=]*\d(?:\S*\w)?"
 
 
@@ -78,7 +78,7 @@ class WarningLog:
     def texts(self, data: list[Any]) -> tuple[str, ...]:
         """Ours are kept whole. Others may quote `data`, so they lose all that could be a value."""
         foreign = [message for _, message in self._heard if not isinstance(message, OwnWords)]
-        words = {word.strip() for word in _words(data)} - {""} if foreign else set()
+        words = {line.strip() for word in _words(data) for line in word.splitlines()} if foreign else set()
         texts = (
             "".join(text) if isinstance(text, OwnWords) else f"{kind.__name__}: {_masked(text, words)}"
             for kind, text in dict.fromkeys(self._heard)
@@ -98,7 +98,7 @@ def _words(data: Iterable[Any]) -> Iterator[str]:
 
 def _masked(message: str, words: Iterable[str]) -> str:
     text, *rest = message.strip().splitlines() or [""]
-    for word in sorted((word for word in words if word in text), key=len, reverse=True):
+    for word in sorted((word for word in words if word and word in text), key=len, reverse=True):
         text = re.sub(rf"(?<![A-Za-z]){re.escape(word)}(?![A-Za-z])", _MASK, text)
     text = re.sub(_VALUES, _MASK, text)
     return text[:_MOST_LETTERS] + f" {_MASK}" * (bool(rest) or len(text) > _MOST_LETTERS)

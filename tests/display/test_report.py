@@ -212,6 +212,8 @@ def test_table_1_and_the_number_needed_to_treat_agree_with_the_data(df, page_of)
     assert rows["N"][1:3] == ["120", "120"]
     assert rows["age"][2] == f"{treated['age'].mean():.1f} ({treated['age'].std():.1f})"
     assert baseline[-1][2] == f"{treated['old'].sum()} ({treated['old'].mean():.1%})"
+    assert [page.tables[0][1][0], needed[1][0]] == ["Risk difference"] * 2
+    assert page_of(cj.jackknife(lambda rows: {"ate": mean(rows)}, df)).tables[0][1][0] == "ate"
     assert "90% CI" in needed[0][1]
     assert f"in {1 / result.interval(0.9).loc['ate', 'upper']:.1f}" in needed[1][1]
     assert "Overall test" not in page.text

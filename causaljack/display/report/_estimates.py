@@ -77,7 +77,8 @@ def estimates(found: Findings, shown: Mask | None = None) -> Table:
         columns.append(("Null", _numbers.cells(nulls)))
     columns += [("P value", list(map(_numbers.p_value, table["p_value"]))), ("Remark", list(table["flag"]))]
     notes += [_tested(table), *map(capitalised, flag_meanings(table["flag"]))]
-    for hypothesis, p, caution in found.tests:
+    for hypothesis, measure, p, caution in found.tests:
+        hypothesis += f" ({found.name(measure)})" * (measure is not None)
         relation = re.sub(r"^([<>])?", lambda sign: f"{sign[0] or '='} ", _numbers.p_value(p))
         notes += [f"Overall test that {hypothesis}: P {relation}.", caution]
     if len(left_out):
@@ -85,7 +86,7 @@ def estimates(found: Findings, shown: Mask | None = None) -> Table:
         flagged = ", ".join(f"“{flag}” at {count}" for flag, count in flags.items())
         notes.append(f"Only {len(table)} of the points are shown; all are in the appendix.")
         notes.append(f"The others have the remarks {flagged}." * bool(flagged))
-    index = table.index
+    index = found.named(table).index
     if found.is_curve and found.axis_label:
         index = index.set_names([*index.names[:-1], found.axis_label])
     return tabulate(found.facts.title, index, columns, notes)

@@ -41,6 +41,6 @@ def render(found: Findings, path: str | os.PathLike[str]) -> bytes:
         text = Page(found).html()
     else:
         table = estimates(found)
-        table.notes.extend(f"Warning: {warning}" for warning in found.facts.warnings)
+        table.notes.extend([*found.notes, *(f"Warning: {warning}" for warning in found.facts.warnings)])
         text = as_latex(table) if _suffix(path) == ".tex" else as_markdown(table)
     return f"{_STARTS[_suffix(path)]}\n{text}\n".encode()

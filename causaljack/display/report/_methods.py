@@ -100,8 +100,12 @@ def _limits(found: Findings) -> list[str]:
     dof = fewest if fewest == most else f"{fewest} to {most}"
     scales = []
     for scale, own in varying[varying["scale"] != "identity"].groupby("scale", sort=False):
-        names = labels(own.index.unique(-1).tolist())
-        which = _joined(names) if len(names) <= 4 and not found.is_curve else f"{len(own)} of the estimates"
+        names = labels(found.named(own).index.unique(-1).tolist())
+        which = (
+            _joined(f"“{name}”" for name in names)
+            if len(names) <= 4 and not found.is_curve
+            else f"{len(own)} of the estimates"
+        )
         scales.append(f"on the {scale} scale" + f" for {which}" * (len(own) < len(varying)))
     sentences = [
         f"{'Pointwise' if found.is_curve else 'The'} {level} confidence intervals used the t distribution "

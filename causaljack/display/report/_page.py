@@ -102,8 +102,7 @@ class Page:
         yield self._figure(
             "estimate", f"{found.facts.title}. Limits are at the {percent(found.level)} level."
         )
-        notes = [*found.facts.notes, *seed_advice(found.facts)]
-        if notes := [note for note in notes if not any(note in said for said in found.facts.warnings)]:
+        if notes := [*found.notes, *seed_advice(found.facts)]:
             yield tag("h3", "Notes") + _list(notes)
 
     def _methods(self) -> Iterator[str]:
@@ -129,7 +128,7 @@ class Page:
         along_curve = self._found.is_curve and frame.index.names[-1] == self._found.table.index.names[-1]
         shown = landmarks(frame.index, along_curve and name in GUIDES)
         rest = f"Only {shown.sum()} of {len(frame):,} rows are shown; all are in the result's diagnostics."
-        for table in diagnostic_tables(name, frame[shown]):
+        for table in diagnostic_tables(name, self._found.named(frame[shown])):
             yield self._table(table._replace(notes=table.notes + [rest] * (not shown.all())))
 
     def _appendix(self) -> Iterator[str]:
