@@ -1,6 +1,6 @@
 """How alike the arms' covariates are, before and after weighting."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -71,8 +71,9 @@ class Balance:
         shifted *= shifted
         variances = np.maximum((flat @ shifted).reshape(means.shape) - means**2, 0)
         kept = 1 - (self._concentration if shares is self._shares else _concentration(shares))  # (n − 1)/n
-        deviations = np.sqrt(variances / np.where(kept > 1e-12, kept, np.nan))
-        self._statistics += [(label, "mean", means + origin), (label, "sd", deviations)]
+        several = np.where(kept > 1e-12, 1, np.nan)  # the mean of one row would give that row away
+        deviations = np.sqrt(variances / (kept * several))
+        self._statistics += [(label, "mean", (means + origin) * several), (label, "sd", deviations)]
         return means, variances
 
     def _count(self, rows: Any) -> Floats:
@@ -98,8 +99,10 @@ class Balance:
         arms = [*self._weighting.compared, "difference"]
         return pd.DataFrame(
             np.concatenate([values, differences], axis=2).reshape(len(labels), -1),
-            pd.MultiIndex.from_arrays([labels, statistics], names=["covariate", "statistic"]),
-            pd.MultiIndex.from_product([self._stages, arms], names=["weighting", "arm"]),
+            _in_order(covariate=labels, statistic=statistics),
+            _in_order(
+                weighting=[stage for stage in self._stages for _ in arms], arm=arms * len(self._stages)
+            ),
         )
 
     def unbalanced(self, comparisons: int) -> dict[str, float]:
@@ -113,6 +116,13 @@ class Balance:
                 if _beyond_chance(own[:, [0, arm]], shifted, variance, self._weighting.clusters, limit):
                     found[label] = float(self._largest[row, 1])
         return found
+
+
+def _in_order(**labels: Sequence[str]) -> pd.MultiIndex:
+    """Keep each level in order of appearance. Sorting them takes longer than making the table."""
+    levels = [{label: code for code, label in enumerate(dict.fromkeys(own))} for own in labels.values()]
+    codes = [[level[label] for label in own] for level, own in zip(levels, labels.values(), strict=True)]
+    return pd.MultiIndex([list(level) for level in levels], codes, names=list(labels), verify_integrity=False)
 
 
 def _normalise(shares: Floats) -> Floats:

@@ -49,7 +49,7 @@ def arms_table(weighting: Weighting) -> pd.DataFrame | None:
         weights = weighting.weights[own]
         row = {
             "rows": len(own),
-            "observed": len(own) if weighting.observed is None else int(weighting.observed[own].sum()),
+            "observed": len(own) if weighting.observed is None else np.count_nonzero(weighting.observed[own]),
             "effective_size": weights.sum() ** 2 / (weights @ weights) if weights.any() else 0.0,
         }
         if weighting.propensity is not None:
@@ -58,7 +58,7 @@ def arms_table(weighting: Weighting) -> pd.DataFrame | None:
         if weighting.bounds is not None:
             row["bound"] = weighting.bounds[arm]
         if weighting.bounded is not None:
-            row["bounded"] = int(weighting.bounded[own].sum())
+            row["bounded"] = np.count_nonzero(weighting.bounded[own])
         rows.append(row)
     return pd.DataFrame(rows, index=pd.Index(weighting.compared, name="arm"))
 

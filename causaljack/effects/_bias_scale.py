@@ -37,13 +37,14 @@ def bias_scales(group: Group, predictions: Predictions) -> list[BiasScale]:
     shares = sample.weights / sample.weights.sum()
     # Each row's weight in the population, with mean 1.
     within = 1.0 if population is None else (own := sample.arms == population) / (shares @ own)
-    errors = (sample.outcome - np.take_along_axis(predictions["outcome"], sample.arms[None], 0)[0]) ** 2
-    control, *others = (
+    errors = predictions["outcome"].take(sample.arms * len(shares) + np.arange(len(shares)))
+    np.square(errors - sample.outcome, out=errors)
+    by_arm = (
         _weight_terms(group, predictions, arm, bound, within)
         for arm, bound in enumerate(group.targeting.bounds(sample)[: group.targeting.arms])
     )
-    found = []
-    for arm, terms in enumerate(others, 1):
+    control, found = next(by_arm), []
+    for arm, terms in enumerate(by_arm, 1):
         terms += control
         debiased, plug_in, unmatched = terms @ shares
         nu2, own = (debiased, terms[0]) if debiased >= _LEAST_AGREEMENT * plug_in else (plug_in, terms[1])
@@ -72,7 +73,8 @@ def _weight_terms(
     weights = group.targeting.reweighted(unit, predictions, arm, rows, bound)
     np.multiply(within, weights, out=terms[1])
     np.multiply(terms[1], 2, out=terms[0])
-    terms[0, sample.members[arm]] -= weights[sample.members[arm]] ** 2
+    weights *= (sample.arms == arm) & sample.observed
+    terms[0] -= np.square(weights, out=weights)
     chances, least = group.targeting.chances(predictions, arm, rows), 1 / np.count_nonzero(sample.weights)
     if len(low := np.flatnonzero(np.less(chances, max(bound, least)))):
         # The bound steadies the estimate, but a confounder acts through the true weights: put back the rest.

@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from ..columns import Codes, as_frame
-from ..inference import Estimator, read_clusters, steady_arithmetic
+from ..columns import Codes
+from ..crossfit import TwoStepEstimator
 from ._problem import EffectProblem
 from ._reading import EffectReader
 
 
-class _EffectEstimator(Estimator):
+class _EffectEstimator(TwoStepEstimator):
     _substitute: ClassVar[bool]
     missing_covariates = "raise"  # for pickles from before the option
 
@@ -54,27 +54,6 @@ class _EffectEstimator(Estimator):
 
     def _prepare(self, frame: pd.DataFrame, clusters: Codes | None) -> EffectProblem:
         return EffectReader(self, frame, clusters).problem(substitute=self._substitute)
-
-    def analytic_se(self, df: Any, *, cluster: Any = None) -> "pd.Series[float]":
-        """Return the influence-curve standard errors, for comparison. They are often too small.
-
-        Parameters
-        ----------
-        df : dataframe
-        cluster : column name or one label a row, optional
-            Influence values are summed within each cluster.
-
-        Returns
-        -------
-        pandas.Series
-            On each estimate's own scale: divide a ratio's SE by the ratio to get that of its logarithm.
-        """
-        frame = as_frame(df)
-        with steady_arithmetic():
-            problem = self._prepare(frame, read_clusters(frame, cluster))
-            solutions = problem.solve()
-            problem.check(solutions)
-            return pd.Series(problem.analytic_se(solutions), index=problem.description.index, name="se")
 
 
 class TMLE(_EffectEstimator):

@@ -27,7 +27,7 @@ def concluded(record: Record, problem: Problem) -> Record:
 
 
 def _interval(record: Record, weights: Floats, kind: Component) -> pd.DataFrame:
-    count = weights.shape[1]
-    fits = [fit.transformed(lambda values: values @ weights) for fit in record.fits]
+    count, used = weights.shape[1], weights.any(axis=1)
+    fits = [fit.transformed(lambda values: values[..., used] @ weights[used]) for fit in record.fits]
     description = Description(pd.RangeIndex(count), [kind] * count, "")
     return Intervals(replace(record, description=description, fits=fits)).interval()
