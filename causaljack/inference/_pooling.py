@@ -89,9 +89,14 @@ def joined(runs: Sequence[Run]) -> Run:
         components = [
             replace(c, flag=joined_flags([c.flag, f])) for c, f in zip(components, flags, strict=True)
         ]
-    # One imputation's curve would pass for the pooled one.
-    description = replace(first, components=components, notes=notes, charts=first.charts_without_outline())
-    description = replace(description, tables={name: _averaged(name, runs) for name in first.tables})
+    tables = {name: _averaged(name, runs) for name in first.tables}
+    description = replace(first, components=components, notes=notes, tables=tables)
+    outlines = [name for name, chart in first.charts.items() if chart.kind == "outline"]
+    if not all(
+        run.description.tables[name].index.equals(tables[name].index) for run in runs for name in outlines
+    ):
+        # Where events were imputed, the curves step at different times, and no average of them is at hand.
+        description = replace(description, charts=first.charts_without_outline())
     pooled = [_end_to_end(own) for own in zip(*fits, strict=True)]
     errors = [run.analytic_se for run in runs if run.analytic_se is not None]
     between = (1 + 1 / len(runs)) * np.var([own[0].estimate for own in fits], axis=0, ddof=1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import Codes, Floats, Table, as_names, listed, read_features, resolve_seed
+from ..columns import Codes, Floats, Table, as_names, read_features, resolve_seed
 from ..inference import Component, Description
 from ..learners import Design, Task, bind, model_name
 from ._account import account
@@ -100,8 +100,7 @@ class SurvivalReader:
         features = read_features(self.table, self.covariates, self.options.missing_covariates)
         model = self.options.propensity_model
         self.follow_up.notes += [
-            f"Weighted by the inverse probability of {self.options.group}, given "
-            f"{listed(self.covariates, 12)} (model: {model_name(model)}).",
+            f"Weighted by the inverse probability of {self.options.group} (model: {model_name(model)}).",
             *features.notes(),
         ]
         cohort = people = None

@@ -180,3 +180,13 @@ def test_models_are_put_into_words():
     )
     assert model_words("ensemble", 2, known=0.5) == "known to be 0.5"
     assert model_words("ensemble", 2, known="p") == "known, from the column p"
+
+
+@pytest.mark.parametrize(("imputed", "kind"), [("x", "outline"), ("event", "source")])
+def test_a_pooled_curve_is_outlined_only_where_all_frames_step_together(imputed, kind):
+    df = study()
+    frames = [df.assign(**{imputed: np.roll(df[imputed], shift)}) for shift in (0, 1)]
+    result = cj.jackknife(curve(times=[5], **ADJUSTED), frames, folds=3)
+    assert result._record.description.charts["curve"].kind == kind
+    if kind == "outline":
+        assert_allclose(result.diagnostics["curve"].loc[5.0], result.estimate)
