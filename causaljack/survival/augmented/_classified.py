@@ -84,6 +84,7 @@ class Classified:
             design=table.at(periods * size + people),
             target=cases,
             classes=2,
+            needs_treatment=False,  # each arm has its own baseline
             weights=None if of_people.weights is None else of_people.weights[people],
             clusters=people if of_people.clusters is None else of_people.clusters[people],
         )

@@ -13,7 +13,7 @@ from ...inference import Account, Component, Description
 from ...learners import model_name
 from .._follow_up import FollowUp
 from .._support import PAST_FOLLOW_UP, Support
-from ._step import Curves
+from ._step import COMMON_SHARE, Bound, Curves
 
 
 def describe(
@@ -40,7 +40,8 @@ def describe(
                 "forward, and flagged."
             )
     axis = str(options.time) + (f" ({unit})" if unit else "")
-    event = f"{options.event}{'' if options.cause is None else f' = {options.cause}'}"
+    marked = options.event_value if options.cause is None else options.cause
+    event = f"{options.event}{'' if marked is None else f' = {marked}'}"
     subject, value = {
         "survival": (f"survival without {event}", "Survival"),
         "incidence": (f"cumulative incidence of {event}", "Cumulative incidence"),
@@ -57,6 +58,9 @@ def describe(
         *[f"Weighted by {options.weights}."] * (options.weights is not None),
         *features.notes(),
     ]
+    estimand = (
+        f"the probability of remaining free of {event}" if step.quantity == "survival" else f"the {subject}"
+    )
     trend: Any = {"survival": -1, "incidence": 1, "area": 0}[step.quantity]
     return Description(
         pd.MultiIndex.from_product([groups, pd.Index(["rmst"]) if area else pd.Index(times, name="time")]),
@@ -67,23 +71,21 @@ def describe(
         value,
         notes=notes,
         trend=trend,
-        account=_account(options, subject, features, len(groups), hazards),
+        account=_account(options, step, estimand, features, hazards),
     )
 
 
 def _account(
-    options: Any, subject: str, features: Features, arms: int, hazards: Mapping[str, str]
+    options: Any, step: Curves, estimand: str, features: Features, hazards: Mapping[str, str]
 ) -> Account:
-    known, bound = options.propensity, options.propensity_bound
+    known = options.propensity
     propensity = (
-        "known" if isinstance(known, Mapping) else model_words(options.propensity_model, arms, known=known)
+        "known"
+        if isinstance(known, Mapping)
+        else model_words(options.propensity_model, len(step.arms), known=known)
     )
-    bounded = (
-        "remaining uncensored" if known is not None and bound is None else "being in an arm and uncensored"
-    )
-    least = "5/(√n·ln n), or less where that was rare overall" if bound is None else f"{bound:g}"
     return Account(
-        f"the {subject} under each value of {options.treatment}, had nobody been censored",
+        f"{estimand} under each value of {options.treatment}, had nobody been censored",
         "cross-fitted " * options.cross_fit + "augmented inverse probability weighting (AIPW)",
         tuple(map(str, features.given)),
         (*hazards.items(), ("propensity", propensity)),
@@ -97,7 +99,18 @@ def _account(
         ),
         (
             "Each hazard had a nonparametric baseline in each arm.",
-            *[f"The probability of {bounded} was bounded below at {least}."] * (bound != 0),
+            *_bound_sentences(step.bound),
             *data_sentences(options.weights, features),
         ),
     )
+
+
+def _bound_sentences(bound: Bound) -> list[str]:
+    if bound.given is not None:
+        sentence = f"The probability of being in an arm and uncensored was bounded below at {bound.given:g}."
+        return [sentence] * (bound.given > 0)
+    chance = "remaining uncensored" if bound.known_propensity else "being in an arm and uncensored"
+    return [
+        f"The probability of {chance} was bounded below at {bound.usual:.2g}, or in proportion lower once "
+        f"its overall value was under {COMMON_SHARE:g}."
+    ]

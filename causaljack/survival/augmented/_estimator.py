@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...columns import Codes, as_frame
-from ...inference import Estimator, read_clusters, steady_arithmetic
+from ...columns import Codes
+from ...crossfit import TwoStepEstimator
 from ._problem import AugmentedProblem
 from ._reading import AugmentedReader
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class SurvivalAIPW(Estimator):
+class SurvivalAIPW(TwoStepEstimator):
     """Each arm's survival, risk or restricted mean, adjusted for confounding and for informative censoring.
 
     It is right if either the outcome model is, or both the propensity and the censoring model are. The
@@ -85,18 +85,3 @@ class SurvivalAIPW(Estimator):
 
     def _prepare(self, frame: pd.DataFrame, clusters: Codes | None) -> AugmentedProblem:
         return AugmentedReader(self, frame, clusters).problem()
-
-    def analytic_se(self, df: Any, *, cluster: Any = None) -> "pd.Series[float]":
-        """Return the influence-curve standard errors, for comparison. They take the models as known.
-
-        Parameters
-        ----------
-        df : dataframe
-        cluster : column name or one label a row, optional
-            Influence values are summed within each cluster.
-        """
-        frame = as_frame(df)
-        with steady_arithmetic():
-            problem = self._prepare(frame, read_clusters(frame, cluster))
-            problem.check(solutions := problem.solve())
-            return pd.Series(problem.analytic_se(solutions), problem.description.index, name="se")

@@ -16,6 +16,7 @@ from ._cox import Cox, whitened
 from ._curve import Hazard
 from ._risk_sets import RiskSets, period_bounds
 
+_MAIN_TERMS = "a main-terms proportional hazards regression"
 _LEAST_CASES = 10  # for a classifier, whose own tuning would fail on fewer
 
 
@@ -38,7 +39,7 @@ class HazardModels:
         option = "censoring_model" if kind == CENSORED else "outcome_model"
         model, task = getattr(self._options, option), replace(self._task, option=option)
         main = self._main[kind] = Cox(kind, self.arms, self._basis, self._weights)
-        self.words[kind] = "main-terms proportional hazards" if len(self._basis) else "Kaplan–Meier"
+        self.words[kind] = _MAIN_TERMS if len(self._basis) else "the Kaplan–Meier estimate"
         if isinstance(model, str) and model == "glm":
             return main
         moments = sample_moments(

@@ -18,7 +18,7 @@ from ._cox import Cox
 from ._curve import Curve
 from ._risk_sets import RiskSets
 
-HAZARDS = {EVENT: "outcome", COMPETING: "competing", CENSORED: "censoring"}
+HAZARDS = {EVENT: "event hazard", COMPETING: "competing hazard", CENSORED: "censoring hazard"}
 COMMON_SHARE = 0.2  # the usual bound would clip ordinary chances of anything rarer, so it shrinks
 
 
@@ -31,13 +31,16 @@ class Bound:
     rows: int
     shares: Floats  # of the arms
 
+    @property
+    def usual(self) -> float:
+        return min(5 / (math.sqrt(self.rows) * math.log(self.rows)), 0.5 / len(self.shares))
+
     def __call__(self, arm: int, propensity: Floats, uncensored: Floats | float) -> Any:
         """`uncensored` is the arm's overall chance of that, whatever the covariates."""
         if self.given is not None:
             return max(self.given, 1e-12)
-        usual = min(5 / (math.sqrt(self.rows) * math.log(self.rows)), 0.5 / len(self.shares))
         share = np.maximum(uncensored * (1 if self.known_propensity else self.shares[arm]), 1e-12)
-        least = np.minimum(usual * np.minimum(1, share / COMMON_SHARE), share * 2 / 3)
+        least = np.minimum(self.usual * np.minimum(1, share / COMMON_SHARE), share * 2 / 3)
         return least * propensity if self.known_propensity else least  # a design's own chances are exact
 
 
