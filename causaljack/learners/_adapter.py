@@ -26,9 +26,9 @@ from ._task import INNER_FOLDS, Task
 
 # These hand weights on by metadata routing alone.
 _ROUTING_ONLY = (OneVsRestClassifier, FixedThresholdClassifier)
-_WHY_WEIGHTS = (
+_WHY_PAIRS = (
     " Its response is a share between 0 and 1, so a classifier gets each row as a weighted pair. "
-    "A regressor needs no such thing."
+    "A regressor takes the shares as they are."
 )
 
 
@@ -76,6 +76,7 @@ class Adapter:
                 weights=np.ones(len(rows)) if task.weights is None else task.weights,
                 clusters=rows if task.clusters is None else task.clusters,
             )
+        self._reason = _WHY_PAIRS * self._in_pairs
         self._task, self.name = task, f"{type(estimator).__name__} ({task.option})"
         self.estimator = clone(estimator, safe=False)
         _seed(self.estimator, task.seed % 2**31)
@@ -117,8 +118,7 @@ class Adapter:
             raise ValueError(
                 f"{self.name} cannot take weights: the fit of {type(estimator).__name__} has no "
                 f"sample_weight. {'Put it outermost, or choose' if held else 'Choose'} another model."
-                + _WHY_WEIGHTS
-                * self._in_pairs
+                f"{self._reason}"
             )
         if not named and not hasattr(estimator, "estimators"):  # searches and the like hand keywords on
             for part in parts([getattr(estimator, key, ()) for key in ("param_grid", "param_distributions")]):
@@ -140,8 +140,7 @@ class Adapter:
             raise ValueError(
                 f"{self.name} nests one cross-validation in another, where clusters cannot be kept whole. "
                 "Fix the inner model's settings, or list the candidates to be stacked."
-                + _WHY_WEIGHTS
-                * self._in_pairs
+                f"{self._reason}"
             )
         for part in splitting:
             if type(part) is TargetEncoder:

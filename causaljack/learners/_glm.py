@@ -55,7 +55,7 @@ class GLM(Learner):
 
     def _retarget(self) -> None:
         self._likelihood = replace(self._likelihood, response=self.task.target[None])
-        self._optimum = self._optimum.retargeted(self._likelihood)
+        self._optimum = self._optimum.retargeted(self._likelihood.response)
 
     def _fit(self, rows: Mask) -> Predictor:
         kept, found = self._kept, self._optimum.on(rows)

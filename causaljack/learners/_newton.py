@@ -67,6 +67,7 @@ class Likelihood:
     response: Floats  # like the coefficients: the indicators of each class but the first, or the outcome
     weights: Floats
     logistic: bool
+    least_noise: float = 0.0  # as in `Task`
 
     @classmethod
     def of(cls, task: Task, basis: Floats, rows: Mask | slice = slice(None)) -> "Likelihood":
@@ -74,7 +75,7 @@ class Likelihood:
         target, classes = task.target[rows], task.classes
         response = (target == np.arange(1, classes)[:, None]).astype(float) if classes > 2 else target[None]
         weights = task.training_rows(None) * (1.0 if task.weights is None else task.weights)
-        return cls(basis, response, weights[rows], classes > 0)
+        return cls(basis, response, weights[rows], classes > 0, task.least_noise)
 
     def means(self, scores: Floats) -> Floats:
         if not self.logistic:
@@ -181,10 +182,10 @@ class Optimum:
         self._counted = likelihood.weights > 0
         self._diagonal = self._hessian.diagonal() + np.tile(penalty, len(start))
 
-    def retargeted(self, likelihood: Likelihood) -> "Optimum":
+    def retargeted(self, response: Floats) -> "Optimum":
         """Serve another response, which changes the gradient but not the Hessian."""
-        other = copy(self)
-        change = (likelihood.response - self._likelihood.response) * likelihood.weights
+        other, likelihood = copy(self), replace(self._likelihood, response=response)
+        change = (response - self._likelihood.response) * likelihood.weights
         other._likelihood, other._score = likelihood, self._score + (change @ likelihood.basis.T).ravel()
         return other
 

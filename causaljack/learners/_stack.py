@@ -66,11 +66,8 @@ class Stack(Learner):
         shares /= shares.sum()
         if task.has_shares:  # each row counts in both classes, by its share of each
             charges *= min(dispersion(target, own, shares) for own in predictions[:, 1])
-            predictions, shares = (
-                np.tile(predictions, 2),
-                np.concatenate([1 - target, target]) * np.tile(shares, 2),
-            )
-            target = np.repeat([0, 1], len(target))
+            shares = np.concatenate([1 - target, target]) * np.tile(shares, 2)
+            predictions, target = np.tile(predictions, 2), np.repeat([0, 1], len(target))
         if task.classes:
             chances = predictions[:, target.astype(int), np.arange(len(target))].clip(_LEAST_PROBABILITY, 1)
             weights, risks = (
@@ -79,7 +76,7 @@ class Stack(Learner):
             )
         else:
             risks = (predictions - target) ** 2 @ shares
-            charges *= risks.min()
+            charges *= max(risks.min(), task.least_noise)
             weights, risks = _least_squares(predictions - target, shares, charges), risks + charges
         fits = [(weight, member.fit(rows)) for weight, member in zip(weights, members, strict=True) if weight]
         return StackedFit(list(self._members), weights, risks, fits)

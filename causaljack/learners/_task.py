@@ -68,6 +68,7 @@ class Task:
     option: str  # the argument that named the model, for messages
     usable: Mask | None = None  # the rows whose target is known; None is all
     needs_treatment: bool = True  # whether a model that never reads the treatment deserves a warning
+    least_noise: float = 0.0  # the residual variance to assume at least, where the target is itself fitted
 
     @property
     def has_shares(self) -> bool:

@@ -19,7 +19,7 @@ _FEW_EVENTS = 5
 
 
 def describe(options: Any, cohort: Cohort, regimes: list[Regime], models: list[StageModels]) -> Description:
-    index: pd.Index = pd.Index([regime.name for regime in regimes], name="regime", tupleize_cols=False)
+    index: pd.Index = pd.Index([regime.name for regime in regimes], name="regime")
     periods, treatments = len(cohort.periods), cohort.roles["treatments"]
     if cohort.survival:
         index = pd.MultiIndex.from_product([index, range(1, periods + 1)], names=["regime", "period"])

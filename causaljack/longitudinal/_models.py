@@ -40,9 +40,8 @@ class StageModels:
         self.setting, self._period = setting, stage.period
         self._compared = cohort.covariates + cohort.periods[stage.period - 1].covariates
         earlier = {name: treatments[name] for name in stage.history if name in treatments}
-        table = cohort.part(
-            stage.history, stage.at_risk, [n for n, t in earlier.items() if len(t.levels) > 2]
-        )
+        categories = [name for name, own in earlier.items() if len(own.levels) > 2]
+        table = cohort.part(stage.history, stage.at_risk, categories)
         self.features = read_features(table, stage.history, cohort.missing_covariates)
         weights = None if cohort.weights is None else cohort.weights[rows]
         weights = None if weights is None else weights / weights[weights > 0].mean()
@@ -100,10 +99,9 @@ class StageModels:
         task = self.tasks["treatment"]
         free = task.training_rows(None)
         observed, first = propensities[:, free]
+        features = replace(self.features, frame=self.features.frame[self._compared])
         return Weighting(
-            features=replace(self.features, frame=self.features.frame[self._compared]).take(
-                np.flatnonzero(free)
-            ),
+            features=features.take(np.flatnonzero(free)),
             arms=task.target[free].astype(int),
             names=[f"treatment = {level}" for level in self._levels],
             weights=task.weights_of(free) / np.maximum(observed, bound),
@@ -132,11 +130,8 @@ def _as_assigned(
     """Replace the earlier treatments with the regime's, copying each from a row that had that treatment."""
     if not earlier:
         return features
-    matrix, frame, given = (
-        features.matrix.copy(order="F"),
-        dict(features.frame.items()),
-        dict(features.given.items()),
-    )
+    matrix = features.matrix.copy(order="F")
+    frame, given = dict(features.frame.items()), dict(features.given.items())
     for name, treatment in earlier.items():
         holders = np.full(len(treatment.levels), -1)
         holders[treatment.codes[rows]] = np.arange(len(rows))

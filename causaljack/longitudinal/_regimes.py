@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,8 @@ def read_regimes(given: Any, cohort: Cohort, treatments: dict[Hashable, Treatmen
                 )
     elif not isinstance(given, Mapping) or not given:
         raise ValueError(f"regimes takes a dict from names to regimes, such as {DEFAULT}; got {given!r}.")
+    elif odd := [name for name in given if not isinstance(name, str | Real)]:
+        raise ValueError(f"Name each regime with text or a number, unlike {listed(odd)}.")
     return [_Reader(name, cohort, treatments).read(rule) for name, rule in (given or DEFAULT).items()]
 
 

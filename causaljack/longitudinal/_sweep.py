@@ -21,6 +21,9 @@ from ._regimes import Regime
 # As in `TMLE`, predictions are held this far inside the outcome's range, or less far if it is very skewed.
 _MARGIN, _SHARE_OF_MEAN = 0.0005, 0.01
 _LEAST_MARGIN = 1e-12
+# Without new confounders a response has no noise, and a search for terms would never end. So it is taken
+# to have this share of the outcome's.
+_LEAST_NOISE = 0.05
 
 # From a stage's number and its responses to its untargeted predictions, both regime × horizon × row.
 _Regress = Callable[[int, Floats], Floats]
@@ -37,11 +40,19 @@ class Sweep(TwoStep):
         self.weights = np.ones(cohort.table.rows) if cohort.weights is None else cohort.weights
         model = models[0].setting.outcome_model
         self._stays_inside = self.binary and isinstance(model, str) and model == "glm"
+        self._least_noise = 0.0 if self.binary else _LEAST_NOISE * self._outcome_noise()
         for own in models:
             own.bind()
         # By stage and regime. None stands for the stage's own outcome, which all regimes share.
         self.learners: dict[tuple[int, int | None], Learner] = {}
         self._sweep(self._chances(None)["chance"], None, partial(self._regress, None, {}))
+
+    def _outcome_noise(self) -> float:
+        models, outcome = self.models[-1], self.stages[-1].outcome
+        assert outcome is not None
+        task = replace(models.outcome, target=outcome[models.rows])
+        errors = task.target - bind("glm", task).fit(None)(task.design)
+        return float(errors[task.training_rows(None)].var())
 
     def _chances(self, rows: Mask | None) -> Predictions:
         chances = np.ones((len(self.regimes), len(self.stages), len(self.weights)))
@@ -54,7 +65,8 @@ class Sweep(TwoStep):
         """The first call, on all rows and for the last horizon, tunes the model that later ones refit."""
         if (stage, regime) not in self.learners:
             models = self.models[stage]
-            task, setting = replace(models.outcome, target=target), models.setting
+            noise, setting = 0.0 if regime is None else self._least_noise, models.setting
+            task = replace(models.outcome, target=target, least_noise=noise)
             self.learners[stage, regime] = bind(setting.outcome_model, task, share_tuning=setting.cross_fit)
             return self.learners[stage, regime]
         learner = self.learners[stage, regime]

@@ -1,6 +1,7 @@
 """LongitudinalTMLE against R's ltmle, and against TMLE where there is one period."""
 
 import json
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -22,10 +23,10 @@ def from_times(df):
     return {"treatments": ["A", None, None, None], "censoring": [None, "C1", "C2", "C3"]}
 
 
-@pytest.mark.filterwarnings("ignore:.*extreme cumulative")
-@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
-def test_glms_give_the_values_of_ltmle(case):
-    df = pd.read_csv(DATA / "longitudinal" / case["data"])
+@cache
+def analysis(file, names, bound):
+    """One run gives all periods, where R needs one for each."""
+    df = pd.read_csv(DATA / "longitudinal" / file)
     periods = range(1, 5 if "time" in df else 4)
     roles = {"treatments": [f"A{t}" for t in periods], "time_varying": [[f"L{t}"] for t in periods]}
     roles = (
@@ -35,16 +36,22 @@ def test_glms_give_the_values_of_ltmle(case):
         **roles | GLMS,
         covariates=["W1", "W2"],
         outcome="Y" if "Y" in df else [f"Y{t}" for t in periods],
-        regimes={name: REGIMES[name] for name in case["regimes"]},
-        propensity_bound=case["bound"],
+        regimes={name: REGIMES[name] for name in names},
+        propensity_bound=bound,
         cross_fit=False,
     )
-    result, se = cj.jackknife(estimator, df, folds="fold"), estimator.analytic_se(df)
-    period = 3 if "Y" in df else int(case["outcome"][1])
+    return cj.jackknife(estimator, df, folds="fold"), estimator.analytic_se(df)
+
+
+@pytest.mark.filterwarnings("ignore:.*extreme cumulative")
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+def test_glms_give_the_values_of_ltmle(case):
+    result, se = analysis(case["data"], tuple(case["regimes"]), case["bound"])
+    period = int(case["outcome"][1:] or 3)
     followers = result.diagnostics["followers"].xs(period, level="period")
     assert followers["followers"].tolist() == case["rows_in_last_update"]
     assert followers["bounded"].tolist() == case["of_which_bounded"]
-    if "Y" not in df:
+    if case["outcome"] != "Y":
         result, se = result.select(period, level="period"), se.xs(period, level="period")
     for name, block in zip(case["regimes"], [case["EY1"], case["EY0"]], strict=True):
         assert_matches_r(result.select(name), block, 1e-6)
@@ -68,7 +75,7 @@ def test_one_period_is_tmle(outcome, model, cross_fit, weights):
     shared |= {"cross_fit": cross_fit, "propensity_bound": 0.01}
     single = effect(**shared, missing_outcome="model")
     ours = cj.LongitudinalTMLE(treatments=["a"], covariates=["x", "z", "kind"], censoring=["lost"], **shared)
-    found, expected = (cj.jackknife(own, df, folds=5, method="refit") for own in (ours, single))
+    found, expected = (cj.jackknife(own, df, folds=3, method="refit") for own in (ours, single))
     expected = expected.select(["mean_treated", "mean_control"])
     assert_allclose(found.estimate, expected.estimate, atol=1e-8)
     assert_allclose(found.leave_out, expected.leave_out, atol=1e-8)

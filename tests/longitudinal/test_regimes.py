@@ -186,3 +186,9 @@ def test_the_default_finds_a_bend_that_glms_miss():
     for model, close in (("ensemble", True), ("glm", False)):
         estimator = regimes(df, covariates=["w"], outcome_model=model, cross_fit=False)
         assert (np.abs(estimator.estimate(df) - truth).max() < 0.06) == close
+
+
+def test_a_response_without_noise_sets_off_no_search():
+    df = cohort(300, periods=2)
+    estimator = regimes(df, outcome="amount", time_varying=[["l1"], []], outcome_model="ensemble")
+    assert estimator._problem(df).steps[0].understatement() < 1.02

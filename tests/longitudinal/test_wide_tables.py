@@ -50,10 +50,10 @@ def test_the_same_cohort_in_another_form_gives_one_answer(df, expected):
     assert_allclose(estimate(df), expected, atol=1e-7)
 
 
-def test_constant_and_copied_confounders_change_nothing(expected):
-    df = DF.assign(one=1, again=DF.w.where(AT_RISK))
+def test_constant_copied_and_collinear_confounders_change_nothing(expected):
+    df = DF.assign(one=1, again=DF.w.where(AT_RISK), total=DF.w + DF.z)
     before = df.copy()
-    assert_allclose(estimate(df, time_varying=[["one", "l1"], ["l2", "again"]]), expected, atol=1e-7)
+    assert_allclose(estimate(df, time_varying=[["one", "l1", "total"], ["l2", "again"]]), expected, atol=1e-7)
     assert_frame_equal(df, before)
 
 
@@ -129,6 +129,7 @@ REFUSED = [
     (DF, {"outcome": ["y2"]}, "outcome has 1.*without brackets"),
     (DF, {"treatments": {"a1", "a2"}}, "in the order of time"),
     (DF, {"propensity_bound": None}, "propensity_bound is the least"),
+    (DF, {"regimes": {(0, 1): (0, 1)}}, "Name each regime with text"),
     (DF, {"regimes": [1, 0]}, "regimes takes a dict"),
     (DF, {"regimes": {"r": [1, 1, 0]}}, "has 3 entries, but there are 2 treatments"),
     (DF, {"regimes": {"r": lambda h: h.l2 > 0}}, r"(?s)failed in period 1.*'w', 'z', 'l1'\)"),

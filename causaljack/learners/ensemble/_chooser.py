@@ -164,7 +164,7 @@ class Chooser:
             found += search(
                 self._variables,
                 replace(self._evaluate, scaled=self._evaluate.scaled[:, rows]),
-                Likelihood(basis[:, rows], response[:, rows], whole.weights[rows], whole.logistic),
+                replace(whole, basis=basis[:, rows], response=response[:, rows], weights=whole.weights[rows]),
                 penalty,
                 relevance,
                 self._dependence and self._dependence.take(rows),

@@ -69,7 +69,7 @@ class Member(Learner):
 
     def _retarget(self) -> None:
         self._likelihood = replace(self._likelihood, response=self.task.target[None])
-        self._optimum = self._optimum.retargeted(self._likelihood)
+        self._optimum = self._optimum.retargeted(self._likelihood.response)
 
     def _fit(self, rows: Mask) -> Predictor:
         coefficients = self._optimum.on(rows)

@@ -60,6 +60,7 @@ def tuned_ridge(
         else:
             residual = squares - float(step[0] @ (2 * score - hessian @ step[0]))
             noise = max(residual, 1e-12 * squares) / max(float(total - freedom.sum()), 1)
+            noise = max(noise, likelihood.least_noise)
         design_effect = 1 + added_noise / noise
         used = np.bincount(members, freedom[tuned]) + 1e-6
         sizes = np.bincount(members, np.square(coefficients).sum(axis=0)[tuned]) / noise + 1e-6 / ceiling

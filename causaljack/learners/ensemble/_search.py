@@ -85,6 +85,7 @@ def _residuals(
     else:
         spare = max(1 - freedom.sum() / len(weights), 0.05)
         noise = max(np.average(errors**2, weights=weights) / spare, _SLIGHT * model.response.var(), 1e-300)
+        noise = max(noise, model.least_noise)
     score = even = weights * errors
     if dependence is not None:
         even = score - weights * np.sqrt(variances) * dependence.excess(errors / np.sqrt(variances), noise)
