@@ -49,21 +49,23 @@ def run(plot: Path) -> None:
     _print_band(dose, 5)
 
     def draw(figure: "Figure") -> None:
-        figure.set_size_inches(14, 4.8)
-        panels = figure.subplots(1, 3, width_ratios=[2, 3, 3])
-        for result, ax in zip([effect, curves, dose], panels, strict=True):
-            result.plot(ax)
-        titles = [
-            "A. Quitting smoking and weight",
-            "B. Adjusted survival (qsmk = 1: quit)",
-            "C. Dose-response",
-        ]
-        for ax, title in zip(panels, titles, strict=True):
+        figure.set_size_inches(10.5, 6.8)
+        top, bottom = figure.subfigures(2, height_ratios=[1, 2.1])
+        a, (b, c) = top.subplots(), bottom.subplots(1, 2)
+        words = {
+            "Mean difference": "Effect of quitting",
+            "Mean under treatment": "If all quit",
+            "Mean under control": "If none quit",
+            "Difference in mean wt82_71": "Difference in weight change (kg)",
+            "Mean wt82_71": "Weight change (kg)",
+        }
+        effect.plot(a, labels=words)
+        groups = {"qsmk = 0": "Continued", "qsmk = 1": "Quit", "months": "Months since January 1983"}
+        curves.plot(b, labels=groups)
+        dose.plot(c).set(xlabel="Change in cigarettes a day", ylabel="Weight change (kg)")
+        titles = ["A. Quitting smoking and weight", "B. Adjusted survival", "C. Dose-response"]
+        for ax, title in zip([a, b, c], titles, strict=True):
             ax.set_title(title, loc="left", fontweight="bold")
-        panels[0].set_yticks(range(3), ["Effect", "If all quit", "If none quit"])
-        panels[0].set_xlabel("Weight change (kg), with 95% interval")
-        panels[1].set_xlabel("Months since January 1983")
-        panels[2].set(xlabel="Change in cigarettes a day", ylabel="Weight change (kg)")
 
     save_figure(plot, draw)
     print(f"\nThe figure is saved as {plot}")

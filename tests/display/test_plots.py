@@ -58,7 +58,7 @@ def test_many_groups_differ_without_colour_and_get_bands_only_on_request():
         len({line._unscaled_dash_pattern[1] and tuple(line._unscaled_dash_pattern[1]) for line in ax.lines})
         == 5
     )
-    assert len(result.plot(band=True).collections) == 5
+    assert len(shaded_spans(result.plot(band=True))) == 5
 
 
 def test_groups_keep_their_own_curve_and_counts_in_any_order():
@@ -69,6 +69,19 @@ def test_groups_keep_their_own_curve_and_counts_in_any_order():
     outline, points = ax.lines[:2]
     assert outline.get_color() == points.get_color()
     assert outline.get_ydata()[-1] == points.get_ydata()[-1]
+
+
+def test_censoring_marks_stand_on_each_groups_curve_where_its_rows_were_censored():
+    df = study()
+    result = cj.jackknife(curve(group="a"), df)
+    end, lines = result.select(0).estimate.index[-1], result.plot(censoring=True).lines
+    for arm, (line, marks) in enumerate([lines[:2], lines[2:]]):
+        times = df.time[(df.a == arm) & (df.event == 0) & (df.time <= end)].to_numpy()
+        apart = np.abs(times[:, None] - marks.get_xdata())
+        assert max(apart.min(axis=0).max(), apart.min(axis=1).max()) <= end / 200
+        steps = pd.Series(line.get_ydata(), line.get_xdata())
+        assert_allclose(marks.get_ydata(), steps.asof(marks.get_xdata()))
+    assert len(result.plot().lines) == 2
 
 
 def test_an_unreliable_stretch_is_faint():

@@ -172,6 +172,8 @@ def _draw_limits(ax: Axes, rows: pd.DataFrame, steps: bool, style: dict[str, Any
         lower, upper = rows[_LIMITS[2:] if show.band else _LIMITS[:2]].to_numpy().T
         step: Any = "post" if steps else None
         ax.fill_between(rows["x"], lower, upper, step=step, color=style["color"], alpha=0.16, linewidth=0)
+        if steps:  # the last step has no width
+            ax.vlines(rows["x"].iloc[-1], lower[-1], upper[-1], color=style["color"], alpha=0.16, linewidth=3)
     if show.band and show.pointwise:
         thin: Any = style | {
             "marker": "",

@@ -1,11 +1,13 @@
 """Draw one interval a row, with its numbers in print, and one panel for each kind of quantity."""
 
 import re
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from .._layout import Layout
 from .._names import DIFFERENCE, MEAN, OTHER, RATIO, measure_of
@@ -26,13 +28,14 @@ def forest(sheet: Sheet, summary: pd.DataFrame, layout: Layout, level: float) ->
     panels = sheet.open(layout.title, height + 0.2 * (len(layout.title) // 85), len(parts), main)
     sheet.label_rows(list(rows["label"]), [len(part) for part in parts])
 
-    printed = [sheet.say(f"Estimate ({percent(level)} CI)"), *_in_print(rows)]
+    printed = [sheet.say(f"Estimate ({percent(level)} CI)"), *chain(*map(_in_print, parts))]
     _print_column(sheet, parts, printed, 1.2, "left")
     if rows["size"].all():
         sizes = [sheet.say("N"), *(f"{size:,}" for size in rows["size"])]
         widths = [max(1.15 * ems(texts[0]), *map(ems, texts)) for texts in (printed, sizes)]
         _print_column(sheet, parts, sizes, 2.6 + sum(widths), "right")
     for ax, part in zip(panels, parts, strict=True):
+        ax.xaxis.set_major_locator(MaxNLocator(int(np.clip(sheet.width / 80, 2, 6)), steps=[1, 2, 5, 10]))
         _draw_panel(ax, part)
         ax.set_xlabel(sheet.say(part["axis"].iloc[0]) + LOG_SCALE * all(part["log"]))
     doubt = (Line2D([], [], color=COLOURS[0], **HOLLOW), sheet.say(f"Unreliable: {reasons}"))
@@ -65,7 +68,8 @@ def _name_rows(sheet: Sheet, summary: pd.DataFrame, layout: Layout) -> pd.DataFr
         words = [sheet.key(tuple(group), index.names[:-1])] if group else []
         if not measure:
             kind = RATIO if row["log"] and row["null"] == 1 else OTHER
-            words.append(sheet.say(last, None if isinstance(last, str) and not group else index.names[-1]))
+            bare = isinstance(last, str) and not (group or layout.value_label)  # as a user's coefficient
+            words.append(sheet.say(last, None if bare else index.names[-1]))
         elif arm is not None:
             name = sheet.say(arm, treatment if equals else None)
             words.append(f"{measure} if {name}" if kind == MEAN else f"{name} vs {sheet.say(arms[0])}")
@@ -73,7 +77,7 @@ def _name_rows(sheet: Sheet, summary: pd.DataFrame, layout: Layout) -> pd.DataFr
             words.append(sheet.say(measure.partition(" ")[2]))
         elif not group:
             words.append(sheet.say(measure))
-        axis = _axis_label(kind, measure if group or arm else "", risk, layout.value_label)
+        axis = _axis_label(kind, measure if group or arm or kind == OTHER else "", risk, layout.value_label)
         found.append((sheet.fold(", ".join(words)), kind, axis, bool(row["log"] and row["estimate"] > 0)))
     table = pd.DataFrame(found, columns=["label", "kind", "axis", "log"])
     table["panel"] = table.groupby([table["kind"], ~table["log"], table["axis"].factorize()[0]]).ngroup()
@@ -120,12 +124,12 @@ def _draw_panel(ax: Axes, rows: pd.DataFrame) -> None:
 
 
 def _in_print(rows: pd.DataFrame) -> list[str]:
-    """Round as the report's table does."""
+    """Round as the report's table does, but alike down a panel whose rows nearly agree."""
+    numbers = rows[["estimate", "lower", "upper", "null"]].to_numpy()
+    places = np.array([places_for(*row) for row in numbers])
+    if np.ptp(places) == 1:
+        places[:] = places.max()
     return [
-        f"{estimate:g} (reference)"
-        if flag == REFERENCE
-        else with_limits(estimate, lower, upper, places_for(estimate, lower, upper, null))
-        for estimate, lower, upper, null, flag in rows[
-            ["estimate", "lower", "upper", "null", "flag"]
-        ].to_numpy()
+        f"{estimate:g} (reference)" if flag == REFERENCE else with_limits(estimate, lower, upper, int(own))
+        for (estimate, lower, upper, _), own, flag in zip(numbers, places, rows["flag"], strict=True)
     ]
