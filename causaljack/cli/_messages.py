@@ -43,6 +43,11 @@ _PYTHON_ADVICE = {
     "test a contrast, or give map a null": "or add --contrast or --relative-to",
     "test()": "--test",
     "Use select": "Use --select",
+    "labels: the plot": "--label: the plot",
+    "out band.": "out --band.",
+    "out pointwise.": "out --pointwise.",
+    "out censoring.": "out --censoring-marks.",
+    "out at_risk.": "out --at-risk.",
 }
 WARNED: list[str] = []  # the warnings of ours that have been shown
 

@@ -32,8 +32,9 @@ def contrasted(record: Record, a: Any, b: Any, kind: str) -> Record:
     if np.array_equal(first, second):
         raise ValueError(f"A contrast needs two different labels; got {a!r} twice.")
     name = "" if old.index.names[0] is None else f"{old.index.names[0]} "
-    words = f"{name}{a} {'divided by' if ratio else 'minus'} {b}"
-    new = replace(old, title=f"{old.title}; {words}")
+    title = f"ratio of {name}{a} to {b}" if ratio else f"{name}{a} minus {b}"
+    words = f"{name}{a} {'to' if ratio else 'minus'} {name}{b}"
+    new = replace(old, title=f"{old.title}; {title}")
     if old.index.nlevels == 1:
         new = replace(new, index=pd.Index([f"{a} {'/' if ratio else '-'} {b}"]), shape="points")
         return _compared(record, new, first, second, 0, ratio, words)
@@ -61,7 +62,7 @@ def relative(record: Record, reference: Any, kind: str) -> Record:
         partners = bases[found]
     base = f"{level_name(old.index, -1)} {reference}"
     new = replace(old, title=f"{old.title}; {'as a ratio' if ratio else 'relative'} to {base}")
-    words = f"each value {'divided by' if ratio else 'minus'} that at {base}"
+    words = f"each value {'to' if ratio else 'minus'} that at {base}"
     return _compared(record, new, np.arange(len(old.index)), partners, -1, ratio, words)
 
 
@@ -99,15 +100,16 @@ def pairwise(record: Record) -> tuple[Record, str]:
     divided = logs[first] & logs[second]
     pairs = [f"{_short(labels[i])} against {_short(labels[j])}" for i, j in zip(first, second, strict=True)]
     found = pd.Index(pairs)
-    claim = f"{listed(map(_short, labels[chosen].unique()), 4)} are equal".replace("'", "")
+    names = [_short(label) for label in labels[chosen].unique()]
+    claim = ", ".join(names if len(names) < 7 else [*names[:2], "…", names[-1]])
+    claim = (claim if index.names[0] is None else f"the results for {name} ({claim})") + " do not differ"
     if index.nlevels > 1:
         found = pd.MultiIndex.from_arrays([found, within[first].to_flat_index()])
-        claim += f" in {listed(within[chosen].unique(), 4)}" if old.shape == "points" else " at every point"
+        measures = ", ".join(map(str, within[chosen].unique()))
+        claim += f" in {measures}" if old.shape == "points" else " at any point"
     new = replace(old, index=found, components=[_RATIO if d else Component() for d in divided], trend=0)
     fits = [_combined(old, fit, first, second, divided) for fit in record.fits]
-    return replace(record, description=new, fits=fits), f"{name} {claim}" if index.names[
-        0
-    ] is not None else claim
+    return replace(record, description=new, fits=fits), claim
 
 
 def _within(index: "pd.Index") -> "pd.Index":
@@ -158,7 +160,7 @@ def _compared(
     new = replace(new, components=components, value_label=label, charts=charts, trend=0, notes=notes)
     fits = [_combined(old, fit, first, second, np.full(len(first), ratio)) for fit in record.fits]
     limits = ", with limits found on the log scale" * ratio
-    sentence = f"The results are for {words}{limits}, recomputed in every fold."
+    sentence = f"We report the {'ratio of' if ratio else 'difference,'} {words}{limits}."
     combine = np.divide if ratio else np.subtract
     return derive(record, new, fits, lambda values: combine(values[first], values[second]), sentence)
 

@@ -110,7 +110,7 @@ def mapped(
         account=old.account,
     )
     limits = f", with limits found on the {scale} scale" * (scale != "identity")
-    sentence = f"The results are for a function of these estimates{limits}, recomputed in every fold."
+    sentence = f"We report a function of these estimates{limits}."
     return derive(record, new, fits, probe.at, sentence)
 
 
@@ -128,9 +128,10 @@ def selected(record: Record, labels: list[Any], level: Any) -> Record:
             new = replace(new, shape="points", trend=0)
     if not on_axis:
         new = keep_groups(new, labels)
+    which = listed(labels) if name == "label" else f"{name} {listed(labels)}"
     pick = itemgetter((..., chosen))
     fits = [fit.transformed(pick) for fit in record.fits]
-    kept = derive(record, new, fits, pick, f"Only the values for {name} {listed(labels)} are kept.")
+    kept = derive(record, new, fits, pick, f"We keep only the values for {which}.")
     return kept if record.analytic_se is None else replace(kept, analytic_se=record.analytic_se[chosen])
 
 

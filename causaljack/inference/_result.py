@@ -30,6 +30,10 @@ class JackknifeResult(Presentation):
     def __reduce__(self) -> tuple[Any, ...]:
         return load, (_storage.pickled(self._record),)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.1.0 pickled the record itself, which needs the same migration as its saved files."""
+        super().__init__(_storage.restore(_storage.pickled(state["_record"]) | {"version": 2}))
+
     def map(
         self, f: Callable[["pd.Series[float]"], Any], *, scale: str | None = None, null: float | None = None
     ) -> "JackknifeResult":

@@ -99,7 +99,7 @@ def test_subgroups_are_compared_in_their_effects_each_on_its_own_scale():
 
 def test_arms_are_compared_in_their_means():
     arms = cj.jackknife(effect(treatment="kind", control="p", covariates=["x"]), DF, folds=10)
-    assert "mean[p], mean[q], mean[r] are equal" in repr(arms.test(equal=True))
+    assert "mean[p], mean[q], mean[r] do not differ" in repr(arms.test(equal=True))
     two = subgroups("y").select("p")
     assert two.test(equal=True).p_value == pytest.approx(two.summary()["p_value"]["ate"])
 

@@ -1,5 +1,6 @@
 """Ratios between components, the number needed to treat, and what derived results say of themselves."""
 
+import pickle
 import warnings
 from dataclasses import replace
 
@@ -152,8 +153,11 @@ def test_nothing_else_has_one():
         assert NNT not in result.diagnostics
 
 
-def test_arm_means_of_old_files_have_no_p_value():
-    tested = cj.load(DATA / "saved" / "v1" / "effect.json").summary()["p_value"].notna()
+@pytest.mark.parametrize("kind", ["json", "pickle"])
+def test_arm_means_of_old_files_have_no_p_value(kind):
+    path = DATA / "saved" / "v1" / f"effect.{kind}"
+    result = cj.load(path) if kind == "json" else pickle.loads(path.read_bytes())
+    tested = result.summary()["p_value"].notna()
     assert list(tested[0].index[~tested[0]]) == ["mean_treated", "mean_control"]
 
 
@@ -188,11 +192,11 @@ def test_derived_results_keep_the_account_the_diagnostics_and_their_rows():
     others, own = DF.z.value_counts().sort_index()
     result = cj.JackknifeResult(replace(GROUPS._record, description=new))
     for derived, sizes, words in [
-        (result.select("ate", level=1).contrast(1, 0), {300}, "z 1 minus 0"),
+        (result.select("ate", level=1).contrast(1, 0), {300}, "z 1 minus z 0"),
         (
             result.select("odds_ratio", level=1).contrast(1, 0, kind="ratio"),
             {300},
-            "divided by 0, with limits",
+            "z 1 to z 0, with limits",
         ),
         (result.select(1).contrast("mean_treated", "mean_control"), {own}, "mean_treated minus mean_control"),
         (result.select("ate", level=1).select(0), {others}, "z 0"),
