@@ -192,6 +192,7 @@ def test_a_long_curve_is_shortened_openly_and_kept_whole(df, page_of, tmp_path):
     result = cj.jackknife(cj.KaplanMeier(time="t", event="e", group="a", times=times), df).contrast(1, 0)
     page = page_of(result, figures=True)
     assert [row[0] for row in page.tables[0][1:4]] == ["0.02", "0.2", "0.4"]
+    assert page.tables[0][0][1] == "Difference (95% CI)"
     assert "Only 11 of the points are shown" in page.text
     band = np.array([numbers(row[2]) for row in page.tables[-1][1:]])
     assert band == pytest.approx(result.band()[["lower", "upper"]].to_numpy(), abs=0.005)

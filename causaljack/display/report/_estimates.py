@@ -60,7 +60,9 @@ def estimates(found: Findings, shown: Mask | None = None) -> Table:
         limits = (row["lower"], row["upper"]) if row["varies"] else (math.nan, math.nan)
         return _numbers.with_limits(row["estimate"], *limits, int(row["places"]))
 
-    columns = [(f"Estimate ({level} CI)", list(map(estimate, rows)))]
+    # The rows of a contrast keep the names of what was contrasted.
+    kind = re.match("Difference(?= in )|Ratio(?= of )", found.value_label)
+    columns = [(f"{kind[0] if kind else 'Estimate'} ({level} CI)", list(map(estimate, rows)))]
     adjusted = (
         f", adjusted for {', '.join(covariates)}"
         if 0 < len(covariates := found.facts.account.covariates) <= _FEW_COVARIATES

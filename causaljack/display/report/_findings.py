@@ -15,6 +15,7 @@ class Findings(NamedTuple):
     table: pd.DataFrame  # the summary, with null, scale, dof, fmi, clipped, and a curve's band
     risk: bool  # whether the means are risks
     axis_label: str
+    value_label: str
     linear: bool  # whether further partitions were judged without a fit
     widened: bool  # by the bias estimate
     tightened: bool  # the band, to what a monotone curve can reach

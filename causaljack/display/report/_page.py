@@ -20,7 +20,7 @@ _HEAD = """<meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy"
   content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <style>
-body { font: 11pt/1.45 Georgia, "Times New Roman", serif; color: #111; background: #fff; max-width: 48em;
+body { font: 11pt/1.45 "Times New Roman", Times, serif; color: #111; background: #fff; max-width: 48em;
   margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere; font-variant-numeric: lining-nums tabular-nums }
 h1 { font-size: 16pt; line-height: 1.25 }
 h2 { font-size: 13pt; margin: 1.6em 0 .5em }
@@ -34,9 +34,10 @@ th, td { padding: .15em .5em; vertical-align: top; overflow-wrap: normal }
 th { border-bottom: 1px solid #111; vertical-align: bottom }
 td[align=right] { white-space: nowrap }
 .long { overflow-wrap: anywhere; min-width: 7em }
-.note, figcaption { font-size: 9pt; color: #444; margin: .4em 0 }
+.note { font-size: 9pt; color: #444; margin: .4em 0 }
 .warnings { border-left: 4px solid #D55E00; padding-left: 1.8em }
-img { display: block; max-width: 100%; margin: auto }
+img { display: block; max-width: 100%; height: auto; object-fit: contain; margin: auto }
+figure > p { margin: 0 }
 tr, figure, .short { break-inside: avoid }
 @page { margin: 18mm; @bottom-center { content: counter(page); font-size: 9pt } }
 @media print {
@@ -46,6 +47,7 @@ tr, figure, .short { break-inside: avoid }
   img { max-width: 150mm; max-height: 215mm }
 }
 </style>"""
+_NOT_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 _UNRECORDED = "The release that saved this result did not record warnings. Some may be in the notes."
 
 
@@ -87,14 +89,16 @@ class Page:
         return as_html(table._replace(caption=f"Table {next(self._tables)}. {table.caption}"))
 
     def _figure(self, name: str, caption: str) -> str:
+        drawing = self._found.figures[name].decode()
+        drawing = re.sub(_NOT_XML, " ", drawing[drawing.index("<svg") :])
+        # A word processor needs to be told the size, and that image and caption are paragraphs.
+        sides = re.findall(r'(width|height)="([\d.]+)pt"', drawing[: drawing.index(">")])
+        size = "".join(f' {side}="{float(points) * 1.25:.0f}"' for side, points in sides)
         # As an image, a figure can neither run a script nor restyle the page.
-        drawing = self._found.figures[name]
-        drawing = re.sub(
-            rb"[\x00-\x08\x0b\x0c\x0e-\x1f]", b" ", drawing[drawing.index(b"<svg") :]
-        )  # as XML asks
-        source = f"data:image/svg+xml;base64,{base64.b64encode(drawing).decode()}"
-        text = tag("figcaption", f"Figure {next(self._figures)}. {caption}")
-        return f'<figure><img alt="{html.escape(visible(caption))}" src="{source}">{text}</figure>'
+        source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.encode()).decode()}"
+        image = f'<p><img alt="{html.escape(visible(caption))}"{size} src="{source}"></p>'
+        text = tag("p", f"Figure {next(self._figures)}. {caption}", ' class="note"')
+        return f"<figure>{image}<figcaption>{text}</figcaption></figure>"
 
     def _estimates(self, table: Table) -> Iterator[str]:
         found = self._found

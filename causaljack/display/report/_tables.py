@@ -79,8 +79,9 @@ def as_html(table: Table) -> str:
     )
     notes = tag("p", " ".join(table.notes), ' class="note"') if table.notes else ""
     return (
-        f'<div class="table{" short" * (len(table.rows) <= _ONE_PAGE)}"><table frame="hsides" rules="groups" '
-        f'cellpadding="3" width="100%">{tag("caption", table.caption)}\n'
+        f'<div class="table{" short" * (len(table.rows) <= _ONE_PAGE)}">'
+        '<table border="1" frame="hsides" rules="groups" cellpadding="3" width="100%">'
+        f"{tag('caption', table.caption)}\n"
         f"<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody></table>{notes}</div>"
     )
 
