@@ -1,10 +1,11 @@
-"""Steadiness over seeds, and coverage with uneven clusters and in surveys, against simulated truth."""
+"""Steadiness over seeds, and coverage with uneven clusters, in surveys and in time series."""
 
 from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from running import main
+from scipy.signal import lfilter
 from scipy.special import expit
 from scipy.stats import t as student
 
@@ -118,6 +119,20 @@ def survey(sizes, rows, seed):
     }
 
 
+def series(n, correlation, seed):
+    """The confounder, the treatment's cause and the noise are each AR(1). The effect is 1."""
+    shocks = np.random.default_rng(seed).standard_normal((3, 500 + n))
+    x, urge, noise = lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], shocks)[:, 500:]
+    a = (0.3 * x + urge > 0).astype(int)
+    df = pd.DataFrame({"x": x, "a": a, "y": x + a + noise, "w": 1.0})
+    ways = {"random folds": 20} | {f"{count} blocks": np.arange(n) * count // n for count in (20, 10, 5)}
+    found = {}
+    for name, folds in ways.items():
+        found[f"Mean, {name}"] = hits(cj.jackknife(lambda d: d["x"].mean(), df, folds=folds).interval(), 0)
+        found[f"TMLE, {name}"] = hits(cj.jackknife(tmle(), df, folds=folds).interval().loc[["ate"]], 1)
+    return dict(sorted(found.items(), key=lambda item: item[0][:4]))
+
+
 PARTS = {
     "seeds": (
         5,
@@ -149,6 +164,10 @@ PARTS = {
             "120 strata of 2 or 3": partial(survey, [2, 2, 3] * 40, 4),
             "5 strata of 61 to 200 people": partial(survey, [200, 61, 150, 95, 130], 0),
         },
+    ),
+    "series": (
+        400,
+        {f"n = {n:,}; {r}": partial(series, n, r) for n, r in [(400, 0.5), (2000, 0.9), (400, 0.9)]},
     ),
 }
 
