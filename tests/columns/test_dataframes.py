@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from helpers import curve, dose_curve, effect, study
+from helpers import GLMS, curve, dose_curve, effect, study
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn.base import clone
@@ -20,6 +20,12 @@ BUILDERS = {
     ),
     "survival": lambda covariates=COVARIATES: curve(group="a", adjust_for=covariates, times=[3, 8]),
     "dose": lambda covariates=COVARIATES: dose_curve(covariates=covariates, doses=[1, 2, 3]),
+    "augmented": lambda covariates=COVARIATES: curve(
+        cj.SurvivalAIPW, treatment="a", covariates=covariates, times=[3, 8], censoring_model="glm", **GLMS
+    ),
+    "longitudinal": lambda covariates=COVARIATES: cj.LongitudinalTMLE(
+        treatments=["a", "sick"], time_varying=[[], ["dose"]], outcome="y", covariates=covariates, **GLMS
+    ),
 }
 every_estimator = pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
 
@@ -46,7 +52,7 @@ def test_results_ignore_n_jobs(build):
 @pytest.mark.parametrize(
     "dtype", [bool, float, "int8", "Int64", "boolean", "int64[pyarrow]", "bool[pyarrow]", "category", object]
 )
-@pytest.mark.parametrize("name", ["tmle", "survival"])
+@pytest.mark.parametrize("name", ["tmle", "survival", "augmented", "longitudinal"])
 def test_any_storage_of_zeros_and_ones_gives_one_answer(name, dtype):
     assert_same(BUILDERS[name], study().astype({"a": dtype, "event": dtype, "z": dtype}))
 
@@ -80,7 +86,7 @@ def test_constant_and_duplicated_covariates_change_nothing(build):
     assert_same(build, df, [*COVARIATES, "one", "twin", "same", "word"])
 
 
-@pytest.mark.parametrize("name", ["tmle", "survival"])
+@pytest.mark.parametrize("name", ["tmle", "survival", "augmented", "longitudinal"])
 def test_a_linear_combination_changes_no_linear_model(name):
     assert_same(BUILDERS[name], study().assign(sum=lambda d: 2 * d.x - d.z), [*COVARIATES, "sum"])
 
@@ -126,8 +132,8 @@ def test_polars_works_without_pyarrow(monkeypatch):
         (lambda d: d.set_index("x"), ["x"], "reset_index"),
         (lambda d: d, ["x", "x"], "'x' is given twice"),
         (lambda d: pd.concat([d, d.x], axis=1), ["x"], "2 columns named 'x'"),
-        (lambda d: d.assign(x=d.x.where(d.index > 2)), ["x"], "'x' .* missing in 3 of 300 rows"),
-        (lambda d: d.assign(x=d.x.astype("Float64").where(d.index > 2)), ["x"], "missing in 3 of 300"),
+        (lambda d: d.assign(x=d.x.where(d.index > 2)), ["x"], "'x' .* missing in 3 of (the )?300 rows"),
+        (lambda d: d.assign(x=d.x.astype("Float64").where(d.index > 2)), ["x"], "in 3 of (the )?300"),
         (lambda d: d.assign(x=d.x.where(d.index > 1, np.inf)), ["x"], "'x' .* infinite in 2 of 300"),
         (lambda d: d.assign(kind=d.kind.where(d.index > 0)), ["kind"], "'kind' .* missing in 1 of"),
         (lambda d: d.assign(id=[f"p{i // 1.1}" for i in d.index]), ["id"], "'id' .* like an id"),
