@@ -14,7 +14,9 @@ def dose_response(
     outcome: Annotated[str, flag("COLUMN", "A numeric or 0/1 outcome.")],
     covariates: Covariates = None,
     doses: Annotated[list[str] | None, flag("DOSES", "Where to estimate the curve, with commas.")] = None,
-    smoothness: Annotated[str, flag("ORDER", "adaptive (default), 0, 1 or 2.")] = "adaptive",
+    smoothness: Annotated[
+        str, flag("KIND", "adaptive (default), smooth (no jumps), 0, 1 or 2.")
+    ] = "adaptive",
     penalty: Annotated[str, flag("RULE", "undersmooth (default), cv or a number.")] = "undersmooth",
     knots: Annotated[list[str] | None, flag("COUNTS", "Knots for each degree, such as 20,10.")] = None,
     max_degree: Annotated[int, flag("N", "The most columns in one term (default 2).")] = 2,

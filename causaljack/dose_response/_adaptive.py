@@ -3,7 +3,7 @@
 A lasso's band misses for two reasons that leaving out folds cannot reveal. The penalty flattens
 bends that cross-validation found too weak to keep, and a jump can be placed only at a knot. So the
 band also spans a second fit whose bends are hardly penalised, and the first fit with its steps moved
-to either side. The constants here were chosen by simulation; docs/dose-response.md has the evidence.
+to either side. The constants here were chosen by simulation; docs/validation.md has the evidence.
 """
 
 import numpy as np
@@ -11,8 +11,6 @@ import numpy as np
 from ..columns import Floats
 from ..learners.hal import Basis, column_scales, quantile_knots, terms_of
 from ._plug_in import DOSE
-
-ENVELOPE = "envelope of bias-widened fits, whose coverage is known from simulation, not from a theorem"
 
 _STEPS_PER_KNOT = 2
 _STEP_HEIGHT = 1 / 3  # Low, so that a smooth curve is fitted mostly by hinges.

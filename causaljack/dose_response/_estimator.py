@@ -17,13 +17,16 @@ from ..columns import (
     read_features,
     resolve_seed,
 )
+from ..diagnostics import data_sentences
 from ..inference import Chart, Component, Description, Estimator, steady_arithmetic
 from ..learners.hal import BasisOptions, Tuning, check_options
-from ._adaptive import ENVELOPE
 from ._checks import has_few_events, refuse_determined_dose, warn_of_outliers
+from ._diagnostics import by_dose
 from ._doses import default_grid, given_grid, histogram, support_flags
 from ._plug_in import DOSE, Sample
-from ._problem import CurveProblem, Curves
+from ._problem import CurveProblem
+from ._recipe import Recipe
+from ._words import ENVELOPE, account, assumption_note
 
 
 class HALDoseResponse(Estimator):
@@ -42,14 +45,17 @@ class HALDoseResponse(Estimator):
         The confounders, of any type. The list may be empty.
     doses : list of numbers or timedeltas, optional
         The grid. By default, about 20 observed doses from the 5th to the 95th percentile.
-    smoothness : "adaptive", 0, 1 or 2, default "adaptive"
-        A number gives one HAL of steps, hinges or squared hinges; 1 is the paper's. ``"adaptive"``
-        allows both bends and jumps, and its default band is the envelope of several fits. That band's
-        coverage is known from simulation, not from a theorem.
+    smoothness : "adaptive", "smooth", 0, 1 or 2, default "adaptive"
+        ``"adaptive"`` allows both bends and jumps. ``"smooth"`` assumes that the curve has no jump or
+        sharp corner, and gives narrower limits: HAL chooses the covariates' terms, and the dose gets
+        a penalised spline. Both bands are envelopes of several fits, whose coverage is known from
+        simulation, not from a theorem. A number gives one HAL of steps, hinges or squared hinges; 1 is
+        the paper's.
     penalty : "undersmooth", "cv" or float, default "undersmooth"
-        ``"undersmooth"`` is the cross-validated penalty divided by √log n.
+        ``"undersmooth"`` is the cross-validated penalty divided by √log n. With ``smoothness="smooth"``
+        it selects the covariates' terms, and the data choose the spline's stiffness.
     knots : int or sequence of int, optional
-        As in `HALRegressor`.
+        As in `HALRegressor`. The first count also sets the pieces of a smooth curve's spline.
     max_degree : int, default 2
         The most columns in one term, the dose included.
     standardize : bool, default True
@@ -57,7 +63,8 @@ class HALDoseResponse(Estimator):
     retune : bool or "all", default False
         What is chosen again without each jackknife fold: nothing, the penalty (``True``), or the knots,
         the columns' units and the penalty (``"all"``). One plain HAL needs ``"all"``: with its tuning
-        fixed, its limits are too narrow. Either costs a cross-validation a fold.
+        fixed, its limits are too narrow. Either costs a cross-validation a fold. With
+        ``smoothness="smooth"``, either chooses everything again.
     missing_covariates : {"raise", "indicator"}, default "raise"
         ``"indicator"`` adjusts for which values are missing. It assumes that a value confounds only
         where it was recorded.
@@ -116,21 +123,28 @@ class HALDoseResponse(Estimator):
         """
         with steady_arithmetic():
             problem = self._prepare(as_frame(df), None)
-            return pd.Series(problem.curves.analytic_se(), index=problem.description.index, name="se")
+            return pd.Series(problem.analytic_se(), index=problem.description.index, name="se")
 
     def _check_options(self) -> None:
-        check_options(self, ["adaptive", 0, 1, 2])
+        check_options(self, ["adaptive", "smooth", 0, 1, 2])
         check_choice("retune", self.retune, [True, False, "all"])
         if self.retune and self.retune != "all" and not isinstance(self.penalty, str):
             raise ValueError(
                 f"retune=True chooses the penalty in each refit, but penalty={self.penalty!r} fixes it. "
                 "Use penalty='cv' or 'undersmooth', or retune=False."
             )
+        if self.smoothness == "smooth" and not as_names(self.covariates):
+            for name, default in (("penalty", "undersmooth"), ("standardize", True)):
+                if (value := getattr(self, name)) != default:
+                    raise ValueError(
+                        f"With smoothness='smooth', {name}={value!r} applies only to the covariates' terms, "
+                        "but there are no covariates. Leave that option out."
+                    )
 
     def _cautions(self) -> list[str]:
-        """What someone who asks for one plain HAL must know about its limits."""
+        """What the limits assume of the curve, or what must be known about those of one plain HAL."""
         if isinstance(self.smoothness, str):
-            return []
+            return [assumption_note(self.smoothness)]
         rough = "where the curve jumps or bends sharply"
         default = "Leave smoothness at its default for limits that allow for this."
         if not isinstance(self.penalty, str):
@@ -176,15 +190,15 @@ class HALDoseResponse(Estimator):
         if binary and has_few_events(outcome, table.title(self.outcome)):
             flags = [flag or "few events" for flag in flags]
 
-        curves = Curves(
+        recipe = Recipe(
             Sample(x, outcome, weights[used], binary),
             grid,
             BasisOptions(self.knots, self.max_degree, self.standardize),
             Tuning(self.penalty, None if clusters is None else clusters[used], seed),
-            smoothness=self.smoothness,
-            retune=self.retune,
+            self.smoothness,
         )
-        adaptive = self.smoothness == "adaptive"
+        of_used = features.take(slice(None) if used.all() else np.flatnonzero(used))
+        enveloped = isinstance(self.smoothness, str)
         limits: dict[str, Any] = {"scale": "logit", "lowest": 0.0, "highest": 1.0} if binary else {}
         description = Description(
             index=pd.Index(grid, name="dose"),
@@ -193,10 +207,11 @@ class HALDoseResponse(Estimator):
             shape="line",
             axis_label=f"{self.dose} ({unit})" if unit else str(self.dose),
             value_label=f"{'Risk of' if binary else 'Mean'} {self.outcome}",
-            bias_corrected=adaptive,
-            construction=ENVELOPE if adaptive else "",
+            bias_corrected=enveloped,
+            construction=ENVELOPE if enveloped else "",
             notes=features.notes() + notes + self._cautions(),
-            tables={"fits": curves.table(), "doses": histogram(x[:, DOSE], grid)},
+            tables={"doses": histogram(x[:, DOSE], grid)} | by_dose(recipe.sample, of_used, self.dose),
             charts={"doses": Chart("strip", "Rows")},
+            account=account(self, covariates, binary, data_sentences(self.weights, features)),
         )
-        return CurveProblem(description, curves, used)
+        return CurveProblem(description, recipe, used, self.retune)

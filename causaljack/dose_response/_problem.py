@@ -1,38 +1,33 @@
 """The fits behind a curve: tuned on all rows, and refitted on any subset."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..columns import Floats, Mask
-from ..inference import Description, Problem
-from ..learners.hal import Basis, BasisOptions, Fit, Lasso, Tuning
+from ..diagnostics import with_crude
+from ..inference import Description, Partition, Problem, Run, Runner
+from ..learners.hal import Basis, Fit, Lasso
 from ._adaptive import dose_steps, flexible_basis, shifted_grids
-from ._plug_in import DOSE, Sample, delta_method_se, plug_in_curves
+from ._plug_in import DOSE, delta_method_se, plug_in_curves
+from ._recipe import Recipe
+from ._smooth import SmoothCurves
 
 _CHEAP_REFITS, _CHEAP_CELLS = 100, 200_000_000  # at most; and rows times terms times refits
 
 
-class Curves:
+class LassoCurves:
     """The estimate's curve, followed by any others that its band must span."""
 
-    def __init__(
-        self,
-        sample: Sample,
-        grid: Floats,
-        options: BasisOptions,
-        tuning: Tuning,
-        *,
-        smoothness: int | str,
-        retune: bool | str,
-    ) -> None:
+    def __init__(self, recipe: Recipe, retune: bool) -> None:
+        sample, grid, options, tuning = recipe.sample, recipe.grid, recipe.options, recipe.tuning
         self._sample, self._grid, self._tuning, self._retune = sample, grid, tuning, retune
-        self._options, self._smoothness = options, smoothness
+        smoothness = recipe.smoothness
         x, outcome, weights, binary = sample
-        self.weights = weights
         basis = options.build(x, weights, 1 if isinstance(smoothness, str) else smoothness, x.shape[1])
         # The curve needs as fine a grid of doses however many covariates there are.
         dose, dose_knots = x[:, DOSE], options.knots_for_one_column(len(x))
@@ -56,10 +51,6 @@ class Curves:
         sample, penalty = self._sample, self._penalty
         if rows is not None:
             sample = sample._replace(weights=sample.weights * rows)
-            if not sample.weights.any():
-                raise ValueError("None of the remaining rows has weight.")
-            if self._retune == "all":
-                return self._anew(rows).evaluate(None)
             if self._retune:
                 penalty, _ = self._tuning.choose(self._lassos[0], sample.weights)
         curves = []
@@ -68,23 +59,8 @@ class Curves:
             curves.append(plug_in_curves(Fit.select(lasso.basis, coefs), sample, self._grid, steps_at))
         return np.concatenate(curves)
 
-    def _anew(self, rows: Mask) -> "Curves":
-        """The curves of an analyst who had only these rows, on the same grid."""
-        x, outcome, weights, binary = self._sample
-        sample = Sample(np.asfortranarray(x[rows]), outcome[rows], weights[rows], binary)
-        for name, values in (("dose", sample.x[:, DOSE]), ("outcome", sample.outcome)):
-            if np.ptp(values) == 0:
-                raise ValueError(
-                    f"The {name} is {values[0]:g} in all the remaining rows, so retune='all' has no curve "
-                    "to tune. Use more data, or leave that option out."
-                )
-        clusters = self._tuning.clusters
-        tuning = replace(self._tuning, clusters=None if clusters is None else clusters[rows])
-        return Curves(sample, self._grid, self._options, tuning, smoothness=self._smoothness, retune=False)
-
-    def cheap_refits(self) -> int:
-        cells = len(self._sample.x) * len(self._lassos[0].basis)
-        return 0 if self._retune else min(_CHEAP_CELLS // cells, _CHEAP_REFITS)
+    def cells(self) -> int:
+        return len(self._sample.x) * len(self._lassos[0].basis)
 
     def analytic_se(self) -> Floats:
         return delta_method_se(self._fit, self._sample, self._grid)
@@ -101,21 +77,46 @@ class Curves:
         )
 
 
-@dataclass
+def _curves(recipe: Recipe, retune: bool = False) -> LassoCurves | SmoothCurves:
+    return SmoothCurves(recipe) if recipe.smoothness == "smooth" else LassoCurves(recipe, retune)
+
+
 class CurveProblem(Problem):
-    description: Description
-    curves: Curves
-    used: Mask  # The rows that have weight, which are all that the curves know of.
+    def __init__(self, description: Description, recipe: Recipe, used: Mask, retune: bool | str) -> None:
+        """``used`` marks the rows that have weight, which are all that the recipe knows of."""
+        self._recipe, self._used, self._retune = recipe, used, retune
+        self._curves = _curves(recipe, bool(retune))
+        self.description = replace(description, tables={"fits": self._curves.table()} | description.tables)
 
     def evaluate(self, rows: Mask | None) -> Floats:
-        return self.curves.evaluate(None if rows is None else rows[self.used])
+        if rows is None:
+            return self._curves.evaluate(None)
+        if not (rows := rows[self._used]).any():
+            raise ValueError("None of the remaining rows has weight.")
+        if self._retune == "all" or (self._retune and isinstance(self._curves, SmoothCurves)):
+            return _curves(self._recipe.on(rows)).evaluate(None)
+        return self._curves.evaluate(rows)
+
+    def replicate(self, partitions: Sequence[Partition], method: str, runner: Runner) -> Run:
+        run = super().replicate(partitions, method, runner)
+        if self._recipe.sample.x.shape[1] == 1:
+            return run
+        return with_crude(run, _curves(self._recipe.unadjusted()).evaluate(None)[0])
+
+    def analytic_se(self) -> Floats:
+        if isinstance(self._curves, SmoothCurves):
+            raise ValueError(
+                "analytic_se is the delta method of a lasso, which smoothness='smooth' does not end in. "
+                "Use jackknife(...).se, or another smoothness."
+            )
+        return self._curves.analytic_se()
 
     def cheap_refits(self) -> int:
-        return self.curves.cheap_refits()
+        return 0 if self._retune else min(_CHEAP_CELLS // self._curves.cells(), _CHEAP_REFITS)
 
     def row_weights(self) -> Floats:
-        weights = np.zeros(len(self.used))
-        weights[self.used] = self.curves.weights
+        weights = np.zeros(len(self._used))
+        weights[self._used] = self._recipe.sample.weights
         return weights
 
     def grid(self) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from ._glm import GLM
 from ._models import bind, model_name, under_each_arm
+from ._newton import Likelihood, Optimum
 from ._stack import StackedFit
 from ._super_learner import SuperLearnerClassifier, SuperLearnerRegressor
 from ._task import Design, Learner, Predictor, Task
@@ -10,6 +11,8 @@ __all__ = [
     "GLM",
     "Design",
     "Learner",
+    "Likelihood",
+    "Optimum",
     "Predictor",
     "StackedFit",
     "SuperLearnerClassifier",

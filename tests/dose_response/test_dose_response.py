@@ -237,7 +237,7 @@ def test_a_basis_too_large_is_refused():
 @pytest.mark.parametrize(
     ("options", "change", "message"),
     [
-        ({"smoothness": "auto"}, {}, "smoothness must be one of 'adaptive', 0, 1, 2"),
+        ({"smoothness": "auto"}, {}, "smoothness must be one of 'adaptive', 'smooth', 0, 1, 2"),
         ({"penalty": -1}, {}, "penalty must be"),
         ({"penalty": 0.1, "retune": True}, {}, "retune=True"),
         ({"knots": 2.5}, {}, "knots must be"),

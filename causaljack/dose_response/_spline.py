@@ -1,0 +1,67 @@
+"""A penalised cubic spline of the dose, and the choice of its stiffness."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from ..columns import Floats
+from ..learners import Likelihood
+from ..learners.hal import quantile_knots
+
+_STIFFNESSES = np.logspace(6, -7, 105)  # For each row: from a straight line to no penalty to speak of.
+_PLAUSIBLE = 2  # How much worse than the best, in deviance, a stiffness may explain the data.
+
+
+@dataclass(frozen=True)
+class Bends:
+    """Functions that bend a straight line. The sum of their squared coefficients is its roughness."""
+
+    splines: BSpline
+
+    @classmethod
+    def of(cls, dose: Floats, weights: Floats, intervals: int) -> "Bends":
+        # Knots follow the root of the rows' density: half way between quantiles and an even grid.
+        places = np.union1d(quantile_knots(dose, weights, 4 * intervals + 1), dose.max())
+        along = np.r_[0, np.cumsum(np.sqrt(np.diff(places)))]
+        breaks = np.interp(np.linspace(0, along[-1], intervals + 1), along, places)
+        knots = np.pad(breaks, 3, mode="edge")
+        # A straight line's coefficients are its values at these centres, so it costs nothing.
+        centres = (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3
+        slopes = np.diff(np.eye(len(centres)), axis=0) / np.diff(centres)[:, None]
+        spacing = np.interp(centres[1:-1], breaks, np.gradient(breaks))
+        lengths = spacing * np.sqrt(2 * spacing / (centres[2:] - centres[:-2]))
+        return cls(BSpline(knots, np.linalg.pinv(np.diff(slopes, axis=0) * lengths[:, None]), 3))
+
+    def __call__(self, doses: Floats) -> Floats:
+        """Bends by doses. Beyond the data they run straight on."""
+        inside = doses.clip(self.splines.t[0], self.splines.t[-1])
+        return np.asarray(self.splines(inside).T + self.splines(inside, nu=1).T * (doses - inside))
+
+
+def choose_stiffness(likelihood: Likelihood, ridge: Floats, bends: Floats) -> tuple[Floats, Floats]:
+    """The bends' likeliest penalty by REML, and the least plausible one; and each one's degrees of freedom.
+
+    ``ridge`` is the other terms' penalty, and ``bends`` is 1 for the bends and 0 for those.
+    """
+    rows, coefs = likelihood.weights.sum(), likelihood.flat_start()
+    stiffnesses, best = rows * _STIFFNESSES, len(_STIFFNESSES) // 2
+    for _ in range(3 if likelihood.logistic else 1):  # A logistic loss is quadratic only near a fit.
+        coefs = likelihood.minimise(coefs, ridge + stiffnesses[best] * bends, tolerance=0.01)
+        score, hessian = likelihood.derivatives(coefs)
+        # With the other terms solved for, and the bends rotated, each stiffness is a sum over the bends.
+        own, rest = bends > 0, bends == 0
+        others = hessian[np.ix_(rest, rest)] + np.diag(ridge[rest])
+        pull = score + hessian @ coefs[0]
+        solved = np.linalg.solve(others, np.column_stack([hessian[np.ix_(rest, own)], pull[rest]]))
+        left = np.column_stack([hessian[np.ix_(own, own)], pull[own]]) - hessian[np.ix_(own, rest)] @ solved
+        sizes, directions = np.linalg.eigh(left[:, :-1])
+        totals = sizes.clip(0) + stiffnesses[:, None]
+        deviance = -((left[:, -1] @ directions) ** 2 / totals).sum(axis=1)
+        if not likelihood.logistic:
+            squares = likelihood.weights @ likelihood.response[0] ** 2 - pull[rest] @ solved[:, -1] + deviance
+            deviance = max(rows - rest.sum(), 1) * np.log(squares.clip(1e-12 * rows))
+        deviance += np.log(totals / stiffnesses[:, None]).sum(axis=1)
+        best = int(deviance.argmin())
+    chosen = [best, np.flatnonzero(deviance <= deviance[best] + _PLAUSIBLE)[-1]]
+    return stiffnesses[chosen], 1 + (sizes.clip(0) / totals[chosen]).sum(axis=1)
