@@ -1,9 +1,8 @@
 """One lasso problem: fits on any weighting of its rows, and cross-validation of its penalty."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +10,9 @@ from joblib import effective_n_jobs
 from sklearn.exceptions import ConvergenceWarning
 
 from ...columns import Floats, warn
-from ._design import lay_out, padded
+from ._design import lay_out, neighbourly_order, padded
 from ._terms import Basis
-from ._workspace import allocate, rows_for
+from ._workspace import allocate, rows_for, with_values
 
 # How far a gradient may be from optimal, as a share of the penalty. Fits that only rank penalties need less.
 FIT_TOLERANCE = 1e-7
@@ -50,24 +49,27 @@ class Lasso:
 
     def __init__(self, basis: Basis, x: Floats, outcome: Floats, *, logistic: bool) -> None:
         self.basis, self._x, self.outcome, self.logistic = basis, x, outcome, logistic
-        self._design, self._bins = lay_out(basis, x)
+        self._order = neighbourly_order(x, np.arange(len(x)))
+        self._design, self._bins = lay_out(basis, x[self._order])
         # The solver's tolerances suit an outcome near 0 with a spread near 1.
         self._centre = 0.0 if logistic else float(outcome.mean())
         self._spread = 1.0 if logistic or np.ptp(outcome) == 0 else float(outcome.std())
-        self._scaled_outcome = padded((outcome - self._centre) / self._spread)
+        self._scaled_outcome = self._laid_out((outcome - self._centre) / self._spread)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker lays out its own design: a copy sent to it may be read-only, which Numba compiles for anew.
         return partial(Lasso, logistic=self.logistic), (self.basis, self._x, self.outcome)
+
+    def _laid_out(self, values: Floats) -> Floats:
+        """One number a row, as the design holds the rows."""
+        return padded(values[self._order])
 
     def column_sums(self, values: Floats) -> Floats:
         """For each term, the sum over the rows of the term times ``values``."""
         from ._passes import score_all_terms  # Loads Numba.
 
         totals = np.empty(len(self.basis) + 1)
-        score_all_terms(
-            self._bins, self._design.heights, padded(values), np.empty(len(self._bins.starts) - 1), totals
-        )
+        score_all_terms(self._bins, self._laid_out(values), np.empty(self._bins.n_sums), totals)
         return totals[1:]
 
     def largest_penalty(self, weights: Floats) -> float:
@@ -102,32 +104,49 @@ class Lasso:
         tolerance: float = CV_TOLERANCE,
     ) -> Path:
         """Fits at falling penalties, each with its total loss under the weights ``held_out``."""
+        return next(self._follow(weights, [penalties], start, held_out, tolerance))
+
+    def _follow(
+        self,
+        weights: Floats,
+        stretches: Iterable[Floats],
+        start: Floats | None,
+        held_out: Floats | None,
+        tolerance: float,
+    ) -> Iterator[Path]:
+        """One path, a stretch of penalties at a time. The solver keeps its state in between."""
         from ._newton import follow_path  # Loads Numba.
 
         start = (self._intercept_only(weights) if start is None else start) / self._spread
         start[0] -= self._centre / self._spread
-        rows = rows_for(self._scaled_outcome, padded(weights))
-        held_out = np.empty(0) if held_out is None else held_out
-        coefs = np.zeros((len(penalties), len(start)))
-        losses, violations = np.empty((2, len(penalties)))
-        done, capacity = 0, 128 + 2 * int(np.count_nonzero(start))
-        while done < len(penalties):
-            work, active, scores = allocate(self._design, self._bins, min(capacity, len(start)))
-            task = (self.logistic, held_out, penalties[done:] / self._spread, tolerance, MAX_STEPS)
-            results = (coefs[done:], losses[done:], violations[done:])
-            start = coefs[done - 1] if done else start
-            done += follow_path(self._design, self._bins, rows, work, active, scores, *task, start, *results)
-            capacity *= 2
-        if not (violations <= 1).all():
-            warn(
-                ConvergenceWarning(
-                    "The HAL solver stopped before meeting its optimality conditions, so the fit may be "
-                    "inexact. Use a larger penalty, fewer knots or a lower smoothness, and standardize=True."
+        data = (self._design, self._bins, rows_for(self._scaled_outcome, self._laid_out(weights)))
+        held_out = np.empty(0) if held_out is None else self._laid_out(held_out)
+        capacity = 128 + 2 * int(np.count_nonzero(start))
+        work, *memory = allocate(self._design, self._bins, min(capacity, len(start)))
+        for penalties in stretches:
+            coefs = np.zeros((len(penalties), len(start)))
+            losses, violations = np.empty((2, len(penalties)))
+            done = 0
+            while done < len(penalties):
+                task = (self.logistic, held_out, penalties[done:] / self._spread, tolerance, MAX_STEPS, start)
+                done += follow_path(
+                    *data, with_values(work), *memory, *task, coefs[done:], losses[done:], violations[done:]
                 )
-            )
-        coefs *= self._spread
-        coefs[:, 0] += self._centre
-        return Path(coefs, losses * self._spread**2)
+                start = coefs[done - 1].copy() if done else start
+                if done < len(penalties):
+                    capacity *= 2
+                    work, *memory = allocate(self._design, self._bins, min(capacity, len(start)))
+            if not violations.max() <= 1:
+                warn(
+                    ConvergenceWarning(
+                        "The HAL solver stopped before meeting its optimality conditions, so the fit may be "
+                        "inexact. Use a larger penalty, fewer knots or a lower smoothness, and "
+                        "standardize=True."
+                    )
+                )
+            coefs *= self._spread
+            coefs[:, 0] += self._centre
+            yield Path(coefs, losses * self._spread**2)
 
     def cross_validate(
         self,
@@ -146,16 +165,13 @@ class Lasso:
             stretches = np.split(penalties, _MAX_LENGTH // _STRETCH)
         else:
             stretches = [penalties]
-        training, held_out = zip(*splits, strict=True)
-        held_out_weight = sum(fold.sum() for fold in held_out)
-        starts: Sequence[Floats | None] = [None] * len(splits)
+        folds = [self._follow(training, stretches, None, held, CV_TOLERANCE) for training, held in splits]
+        held_out_weight = sum(held.sum() for _, held in splits)
         losses = np.empty(0)
         workers = effective_n_jobs(n_jobs)
         with ThreadPoolExecutor(workers) as threads:
-            for stretch in stretches:
-                run = map if workers == 1 else threads.map
-                paths = list(run(self.path, training, repeat(stretch), starts, held_out))
-                starts = [path.coefs[-1] for path in paths]
+            for _ in stretches:
+                paths = list((map if workers == 1 else threads.map)(next, folds))
                 losses = np.r_[losses, 2 * sum(path.held_out_losses for path in paths) / held_out_weight]
                 if self._is_past_minimum(losses, int(np.count_nonzero(weights))):
                     break

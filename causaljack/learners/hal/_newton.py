@@ -12,8 +12,9 @@ from ._design import Bins, Design
 from ._passes import evaluate, extend_hessian, score_all_terms
 from ._workspace import ActiveSet, Rows, Scores, WorkingSet
 
-_SLOW = 0.25  # A step that leaves more than this share of the violation calls for a new Hessian.
+_SLOTS_PER_STEP = 30  # A new Hessian costs about one step for every so many slots.
 _NEAR = 0.99  # A term at zero keeps its slot while its score is this near the penalty.
+_EARLY = 0.1  # The violation, as a share of the penalty, at which an exact fit first scores all terms.
 _FULL = -1
 
 
@@ -95,27 +96,35 @@ def follow_path(
     held_out_losses: Floats,
     violations: Floats,
 ) -> int:
-    """Fit at each penalty in turn, from the coefficients ``start``, and fill in the last three arrays.
+    """Fit at each penalty in turn, and fill in the last three arrays.
 
+    A new workspace begins at the coefficients ``start``, and a used one goes on from where it was.
     Returns how many fits were made, which is fewer than asked if the working set ran out of slots.
     """
-    size = 0
-    for term in range(len(start)):
-        scores.waiting[term] = 1.0
-        if term == 0 or start[term] != 0.0:
-            work.terms[size], work.coef[size], scores.waiting[term] = term, start[term], 0.0
-            size += 1
-    loss = evaluate(design, rows, work, size, logistic)
-    score_all_terms(bins, design.heights, rows.residuals, scores.sums, scores.current)
-    known = n_free = 0  # How many slots the Hessian covers, and how many its factor does.
-    age = 0  # Steps taken with this Hessian.
+    # How many slots are in use, how many the Hessian and its factor cover, and the steps taken with it.
+    size, known, n_free, age = work.progress[0], work.progress[1], work.progress[2], work.progress[3]
+    is_new = size == 0
+    if is_new:
+        for term in range(len(start)):
+            scores.waiting[term] = 1.0
+            if term == 0 or start[term] != 0.0:
+                work.terms[size], work.coef[size], scores.waiting[term] = term, start[term], 0.0
+                size += 1
+        loss = evaluate(design, rows, work, size, logistic)
+        score_all_terms(bins, rows.residuals, scores.sums, scores.current)
+    else:
+        loss = 0.0
+        for row in range(len(rows.losses)):
+            loss += rows.weights[row] * rows.losses[row]
 
     for index in range(len(penalties)):
         penalty = penalties[index]
         # Scores move nearly in a line along the path, which tells which terms are about to enter.
         for term in range(len(start)):
             score = scores.current[term]
-            scores.forecast[term] = score + 0.9 * (score - scores.last[term]) if index else score
+            scores.forecast[term] = (
+                score if is_new and not index else score + 0.9 * (score - scores.last[term])
+            )
             scores.last[term] = score
         for slot in range(size - 1, 0, -1):
             term = work.terms[slot]
@@ -126,6 +135,8 @@ def follow_path(
         grown = _admit(work, scores, scores.forecast, size, penalty)
 
         violation = before = 1e300
+        # Terms that are missing are best found before the last digits are settled.
+        look = 1.0 if tolerance >= 1e-5 else _EARLY / tolerance
         for _ in range(max_steps):
             if grown == _FULL:
                 return index
@@ -134,15 +145,18 @@ def follow_path(
                 work.gradient[slot] = scores.current[work.terms[slot]]
             size = grown
             violation = _violation(design.bounds, work, size, penalty, tolerance)
-            if violation <= 1.0:
-                score_all_terms(bins, design.heights, rows.residuals, scores.sums, scores.current)
+            if violation <= look:
+                score_all_terms(bins, rows.residuals, scores.sums, scores.current)
                 grown = _admit(work, scores, scores.current, size, penalty * (1.0 + tolerance))
-                if grown == size:
+                if grown != size:
+                    violation = before = 1e300
+                    continue
+                if violation <= 1.0:
                     break
-                violation = before = 1e300
-                continue
-            # A new Hessian costs about as much as size / 20 steps.
-            if logistic and violation > _SLOW * before and 20 * age > size:
+                look = 1.0
+            # Renew the Hessian if, at the present rate, the steps that it costs would not reach the end.
+            cost = size / _SLOTS_PER_STEP
+            if logistic and age > cost and violation * (violation / before) ** (1 + cost) > 1.0:
                 known = n_free = 0
             age = age + 1 if known else 1
             before = violation
@@ -164,6 +178,7 @@ def follow_path(
             coefs[index, work.terms[slot]] = work.coef[slot]
         violations[index] = violation
         held_out_losses[index] = _held_out_loss(rows.losses, held_out, logistic)
+    work.progress[0], work.progress[1], work.progress[2], work.progress[3] = size, known, n_free, age
     return len(penalties)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...columns import Codes, Floats, Mask
 
 ABSENT = -1
+Terms = tuple[Codes, Floats, Codes, Floats]  # The fields of a basis, for compiled code.
 
 
 @dataclass(frozen=True)
@@ -67,15 +68,17 @@ class Basis:
         factors = zip(*(part[term].tolist() for part in (self.columns, self.knots, self.orders)), strict=True)
         return [factor for factor in factors if factor[0] != ABSENT]
 
+    def arrays(self) -> Terms:
+        """Copies of one kind, since Numba compiles anew for each type, layout and read-only flag."""
+        columns, orders = (np.array(part, np.int64, order="C") for part in (self.columns, self.orders))
+        return columns, np.array(self.knots, float, order="C"), orders, np.array(self.heights, float)
+
     def evaluate(self, x: Floats) -> Floats:
         """The dense matrix of rows by terms."""
         from ._passes import fill_terms  # Loads Numba.
 
         values = np.empty((len(self), len(x)))
-        # Numba would compile anew for each type, layout and read-only flag, so it gets copies of one kind.
-        by_column, knots, heights = (np.array(a, float, order="C") for a in (x.T, self.knots, self.heights))
-        columns, orders = (np.array(a, np.int64, order="C") for a in (self.columns, self.orders))
-        fill_terms(by_column, columns, knots, orders, heights, values)
+        fill_terms(self.arrays(), np.array(x.T, float, order="C"), values)
         return values.T
 
     def batches(self, n_rows: int, other_columns: int = 1) -> Iterator[slice]:

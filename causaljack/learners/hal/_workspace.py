@@ -1,12 +1,13 @@
 """The memory the compiled solver works in."""
 
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from ...columns import Codes, Floats
-from ._design import CHUNK, Bins, Design
+from ._design import CHUNK, Bins, Design, Indices, aligned
+
+SPARE = 4  # The passes take slots several at a time, and so read this far past the last.
 
 
 class Rows(NamedTuple):
@@ -14,14 +15,16 @@ class Rows(NamedTuple):
 
     outcome: Floats
     weights: Floats  # They sum to 1, and are 0 for rows left out.
-    predictor: Floats
     residuals: Floats  # The weighted derivative of the loss in the predictor.
     curvature: Floats  # The weighted second derivative.
     losses: Floats
 
 
 class WorkingSet(NamedTuple):
-    """The terms that are in the fit or about to enter it. Each has a slot; the intercept has slot 0."""
+    """The terms that are in the fit or about to enter it. Each has a slot; the intercept has slot 0.
+
+    A spare slot, past the end of ``terms``, fills up the passes' last group of slots. It is all zeros.
+    """
 
     terms: Codes
     values: Floats  # Chunks by slots by rows. On large data, all chunks take turns in the same place.
@@ -31,7 +34,9 @@ class WorkingSet(NamedTuple):
     previous: Floats  # The coefficients before the latest step.
     hessian: Floats
     frozen: Floats  # The rows' curvature when the Hessian was last renewed.
-    weighted: Floats  # Room for four terms on one chunk.
+    live: Indices  # The slots that are not zero on the chunk in hand.
+    scratch: Floats  # Room for four terms on one chunk.
+    progress: Codes  # What the solver needs to go on along the path: all 0 at first.
 
 
 class ActiveSet(NamedTuple):
@@ -56,31 +61,30 @@ class Scores(NamedTuple):
 
 
 def allocate(design: Design, bins: Bins, capacity: int) -> tuple[WorkingSet, ActiveSet, Scores]:
-    n_rows, n_terms = design.x.shape[1], len(design.heights)
-    coef, gradient, previous, signs, step, slope = np.empty((6, capacity))
+    n_rows, n_terms, room = design.x.shape[1], len(design.bounds), capacity + 1
+    coef, gradient, previous, signs, step, slope = np.zeros((6, room))
     terms, slots = np.empty((2, capacity), np.int64)
-    hessian, factor = np.empty((2, capacity, capacity))
-    kept = n_rows // CHUNK if n_rows <= 2**13 else 1
-    values, tags = _aligned(kept, capacity, CHUNK), np.full((kept, capacity), -1)
+    hessian, factor = np.zeros((2, room, room))
+    values, tags = np.empty((0, 0, 0)), np.empty((0, 0), np.int64)
     current, last, forecast, waiting = np.empty((4, n_terms))
+    passes = (aligned(n_rows), np.empty(capacity + SPARE, np.uint32), aligned(4, CHUNK))
     return (
-        WorkingSet(
-            terms, values, tags, coef, gradient, previous, hessian, _aligned(n_rows), _aligned(4, CHUNK)
-        ),
+        WorkingSet(terms, values, tags, coef, gradient, previous, hessian, *passes, np.zeros(4, np.int64)),
         ActiveSet(slots, signs, factor, step, slope),
-        Scores(current, last, forecast, waiting, np.empty(n_terms, np.int64), np.empty(len(bins.starts) - 1)),
+        Scores(current, last, forecast, waiting, np.empty(n_terms, np.int64), np.empty(bins.n_sums)),
     )
 
 
+def with_values(work: WorkingSet) -> WorkingSet:
+    """Add room for the terms' values. It is most of the memory, so a path that is waiting does not keep it."""
+    n_rows = len(work.frozen)
+    shape = (n_rows // CHUNK if n_rows <= 2**13 else 1, len(work.coef))
+    values = aligned(*shape, CHUNK)
+    values[:, -1] = 0
+    return work._replace(values=values, tags=np.full(shape, -1))
+
+
 def rows_for(outcome: Floats, weights: Floats) -> Rows:
-    arrays = _aligned(len(Rows._fields), len(outcome))
+    arrays = aligned(len(Rows._fields), len(outcome))
     arrays[0], arrays[1] = outcome, weights / weights.sum()
     return Rows(*arrays)
-
-
-def _aligned(*shape: int) -> Floats:
-    """An empty array that starts on a cache line, so that no vector load straddles two."""
-    size = prod(shape)
-    memory = np.empty(size + 8)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start + size].reshape(shape)
