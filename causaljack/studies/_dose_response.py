@@ -1,6 +1,7 @@
 """The study of the dose-response curve by HAL."""
 
 from functools import partial
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from ..datasets import simulate_dose_response
 from ..dose_response import HALDoseResponse
-from ..inference import jackknife
+from ..inference import JackknifeResult, jackknife
 from . import _published
 from ._comparisons import FOLD_COUNTS, NORMAL, bootstrap_limits, normal_band, plain_jackknife_limits
 from ._harness import Harness, Outcomes, Trial
@@ -19,57 +20,77 @@ if TYPE_CHECKING:
 
 _DGPS = (1, 2, 3, 4)
 _PENALTIES = ("cv", "undersmooth")
+_KINDS = {"pointwise": "Pointwise intervals", "band": "Simultaneous bands"}
 _DOSES = np.linspace(0, 5, 20)
-_CENTRED = "V = 20, jackknife-centred"
+_KNOTS = (50, 25)  # hal9001's default. The paper does not give its own.
 
 
 def _estimator(**options: Any) -> HALDoseResponse:
     return HALDoseResponse(dose="A", outcome="Y", covariates=["W"], doses=_DOSES, **options)
 
 
-def _papers_estimator(penalty: str | float, *, retune: bool = False) -> HALDoseResponse:
-    return _estimator(smoothness=1, knots=(20, 10), standardize=False, penalty=penalty, retune=retune)
+def _papers_estimator(penalty: str | float) -> HALDoseResponse:
+    return _estimator(smoothness=1, knots=_KNOTS, standardize=False, penalty=penalty, retune="all")
 
 
-def _compare(dgp: int, rule: str, draws: int, seed: int) -> dict[str, Any]:
-    df, truth = simulate_dose_response(dgp=dgp, random_state=seed)
-    main = jackknife(_papers_estimator(rule), df, folds=20, progress=False)
-    hal = _papers_estimator(
-        float(main.diagnostics["fits"]["penalty"].iloc[0])
-    )  # the same fit, not tuned again
-    results = {
-        v: main if v == main.folds else jackknife(hal, df, folds=v, progress=False) for v in FOLD_COUNTS
-    }
-    estimate, delta_se = main.estimate.to_numpy(), hal.analytic_se(df).to_numpy()
-    resamples = np.random.default_rng(seed).integers(len(df), size=(draws, len(df)))
-    replicates = np.array([hal.estimate(df.take(rows)) for rows in resamples])
-    wald, bootstrap_bands = bootstrap_limits(estimate, replicates)
-    correlation = np.nan_to_num(np.corrcoef(replicates.T))
+def _tuned(df: pd.DataFrame) -> dict[str, HALDoseResponse]:
+    """The paper's estimator under each rule, with the penalties that one cross-validation gives on `df`."""
+    fit = _papers_estimator("undersmooth")._problem(df).description.tables["fits"].iloc[0]
+    return {"cv": _papers_estimator(fit["cv_penalty"]), "undersmooth": _papers_estimator(fit["penalty"])}
 
-    intervals, bands = plain_jackknife_limits(results)
-    shift = main.bias.to_numpy()[:, None]
-    intervals = {
-        "Delta method": around(estimate, NORMAL * delta_se),
-        "Bootstrap": wald,
-        "V = 20": intervals["V = 20"],
-    }
-    bands = (
-        {"Delta method": normal_band(estimate, correlation * np.outer(delta_se, delta_se), seed)}
-        | bootstrap_bands
-        | bands
-    )
-    found: dict[str, Any] = {"error": estimate - truth, "se": main.se, "failed": np.isnan(delta_se).any()}
-    for kind, limits in [("pointwise", intervals), ("band", bands)]:
-        found |= named(kind, limits | {_CENTRED: limits["V = 20"] - shift}, truth)
+
+def _retuned(df: pd.DataFrame) -> dict[str, JackknifeResult]:
+    """The jackknife of `_papers_estimator` under each rule, with each cross-validation serving both."""
+
+    def curves(rows: pd.DataFrame) -> "pd.Series[float]":
+        return pd.concat({rule: hal.estimate(rows) for rule, hal in _tuned(rows).items()})
+
+    both = jackknife(curves, df, folds=20, progress=False)
+    return {rule: both.map(itemgetter(rule)) for rule in _PENALTIES}
+
+
+def _scored(rule: str, result: JackknifeResult, truth: Any, variant: str = "") -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for kind, limits in zip(_KINDS, plain_jackknife_limits({20: result}), strict=True):
+        if not variant:
+            limits["V = 20, jackknife-centred"] = limits["V = 20"] - result.bias.to_numpy()[:, None]
+        found |= named(f"{rule} {kind}", {method + variant: ends for method, ends in limits.items()}, truth)
     return found
 
 
-def _retuned(dgp: int, rule: str, seed: int) -> dict[str, Any]:
+def _penalty_held(dgp: int, seed: int) -> dict[str, Any]:
     df, truth = simulate_dose_response(dgp=dgp, random_state=seed)
-    result = jackknife(_papers_estimator(rule, retune=True), df, folds=20, progress=False)
-    intervals, bands = plain_jackknife_limits({20: result})
-    found = named("pointwise", intervals, truth) | named("band", bands, truth)
-    return {f"{name}, retuned": values for name, values in found.items()}
+    found: dict[str, Any] = {}
+    for rule, hal in _tuned(df).items():
+        result = jackknife(hal, df, folds=20, progress=False)
+        fixed = jackknife(hal.set_params(retune=False), df, folds=20, progress=False)
+        found |= _scored(rule, result, truth) | _scored(rule, fixed, truth, ", knots fixed")
+        found |= {f"{rule} error": result.estimate - truth, f"{rule} se": result.se}
+    return found
+
+
+def _penalty_anew(dgp: int, seed: int) -> dict[str, Any]:
+    df, truth = simulate_dose_response(dgp=dgp, random_state=seed)
+    found = [_scored(rule, result, truth, ", penalty anew") for rule, result in _retuned(df).items()]
+    return found[0] | found[1]
+
+
+def _rivals(dgp: int, draws: int, seed: int) -> dict[str, Any]:
+    df, truth = simulate_dose_response(dgp=dgp, random_state=seed)
+    resamples = np.random.default_rng(seed).integers(len(df), size=(draws, len(df)))
+    found: dict[str, Any] = {}
+    for rule, hal in _tuned(df).items():
+        estimate, delta_se = hal.estimate(df).to_numpy(), hal.analytic_se(df).to_numpy()
+        replicates = np.array([hal.estimate(df.take(rows)) for rows in resamples])
+        wald, bands = bootstrap_limits(estimate, replicates)
+        covariance = np.nan_to_num(np.corrcoef(replicates.T)) * np.outer(delta_se, delta_se)
+        intervals = {"Delta method": around(estimate, NORMAL * delta_se), "Bootstrap": wald}
+        bands = {"Delta method": normal_band(estimate, covariance, seed)} | bands
+        fewer_folds = {v: jackknife(hal, df, folds=v, progress=False) for v in FOLD_COUNTS if v < 20}
+        bands |= plain_jackknife_limits(fewer_folds)[1]
+        found |= named(f"{rule} pointwise", intervals, truth) | named(f"{rule} band", bands, truth)
+        found[f"{rule} failed"] = np.isnan(delta_se).any()
+    return found
 
 
 def _default(dgp: int, seed: int) -> dict[str, Any]:
@@ -80,15 +101,15 @@ def _default(dgp: int, seed: int) -> dict[str, Any]:
 
 def run(harness: Harness, runs: int, bootstrap: int | None) -> Report:
     draws = bootstrap or 50
-    compared, retuned = (max(runs // share, min(runs, 2)) for share in (3, 20))
-    cells = [(dgp, rule) for dgp in _DGPS for rule in _PENALTIES]
-    designs: dict[str, tuple[Trial, int]] = {
-        f"default {dgp}": (partial(_default, dgp), runs) for dgp in _DGPS
-    }
-    for dgp, rule in cells:
-        designs[f"{rule} {dgp}"] = (partial(_compare, dgp, rule, draws), compared)
-        designs[f"retuned {rule} {dgp}"] = (partial(_retuned, dgp, rule), retuned)
-    outcomes = harness.collect(f"dose-response, {draws} draws", designs)
+    fewer = max(runs // 4, min(runs, 2))
+    designs: dict[str, tuple[Trial, int]] = {}
+    for dgp in _DGPS:
+        designs[f"default {dgp}"] = (partial(_default, dgp), runs)
+        designs[f"held {dgp}"] = (partial(_penalty_held, dgp), runs)
+        designs[f"anew {dgp}"] = (partial(_penalty_anew, dgp), runs)
+        designs[f"rivals {dgp}"] = (partial(_rivals, dgp, draws), fewer)
+    outcomes = harness.collect(f"dose-response, {_KNOTS} knots, {draws} draws", designs)
+    recipes = {str(d): outcomes[f"held {d}"] | outcomes[f"anew {d}"] | outcomes[f"rivals {d}"] for d in _DGPS}
 
     default = [
         {"DGP": str(dgp)}
@@ -99,49 +120,47 @@ def run(harness: Harness, runs: int, bootstrap: int | None) -> Report:
     ]
     tables = {"Our default 95% limits:": pd.DataFrame(default)}
     for rule in _PENALTIES:
-        for kind, words in [("pointwise", "Pointwise intervals"), ("band", "Simultaneous bands")]:
+        for kind, words in _KINDS.items():
             caption = f"{words}, penalty '{rule}': coverage (%) / mean width, with the paper's in brackets:"
-            columns = {
-                f"DGP {dgp}": _column(outcomes, kind, dgp, rule, cells.index((dgp, rule))) for dgp in _DGPS
-            }
+            columns = {f"DGP {dgp}": _column(recipes[str(dgp)], kind, dgp, rule) for dgp in _DGPS}
             tables[caption] = pd.DataFrame(columns).rename_axis("Method").reset_index()
     notes = [
-        f"n = 500; 20 doses; ± is the Monte Carlo SE. Runs: {runs} for our default, {compared} for the",
-        f"paper's recipes, and {retuned} with the penalty retuned in each fold. {draws} bootstrap draws, at",
-        "the fixed penalty. The delta method's band takes its correlations from the bootstrap.",
+        f"n = 500; 20 doses; ± is the Monte Carlo SE. Runs: {runs} for our default and for V = 20, and",
+        f"{fewer} for the other rows. The paper's recipes have {_KNOTS} knots. Each refit chooses its knots",
+        f"anew and keeps the penalty of the full data, unless its row says otherwise. {draws} bootstrap",
+        "draws. The delta method's band takes its correlations from the bootstrap.",
     ]
-    return Report(notes, tables, partial(_draw, outcomes))
+    return Report(notes, tables, partial(_draw, recipes))
 
 
-def _column(outcomes: Outcomes, kind: str, dgp: int, rule: str, position: int) -> dict[str, str]:
-    found = outcomes[f"{rule} {dgp}"]
+def _column(found: dict[str, Any], kind: str, dgp: int, rule: str) -> dict[str, str]:
+    position = _DGPS.index(dgp) * len(_PENALTIES) + _PENALTIES.index(rule)
     paper = _published.column(_published.DOSE_BAND if kind == "band" else _published.DOSE_POINTWISE, position)
     column = {}
-    for method, values in prefixed(kind, found | outcomes[f"retuned {rule} {dgp}"]).items():
+    for method, values in prefixed(f"{rule} {kind}", found).items():
         defined = values[np.isfinite(values).all(axis=(1, 2))]  # failures are counted in a row of their own
         score = scores(defined, simultaneous=kind == "band")
         published = " ({:.1f} / {:.2f})".format(*paper[method]) if method in paper else ""
         width = f"{defined[:, 1].mean():.2f}" if len(defined) else ""
         column[method] = f"{score['Coverage (%)']} / {width}{published}"
     if kind == "pointwise":
-        failures = f"{with_error(found['failed'], 1, 100)} ({_published.DOSE_DELTA_FAILURES[position]})"
-        column["Delta method failed (%)"] = failures
+        failures = with_error(found[f"{rule} failed"], 1, 100)
+        column["Delta method failed (%)"] = f"{failures} ({_published.DOSE_DELTA_FAILURES[position]})"
     return column
 
 
-def _draw(outcomes: Outcomes, figure: "Figure") -> None:
+def _draw(recipes: Outcomes, figure: "Figure") -> None:
     figure.set_size_inches(12, 8)
     axes = figure.subplots(3, 4, sharex=True, sharey="row")
     for dgp, (*coverage, bias) in zip(_DGPS, axes.T, strict=True):
         for ax, rule, style in zip(coverage, _PENALTIES, ["-", "--"], strict=True):
-            found = outcomes[f"{rule} {dgp}"]
-            for method, values in prefixed("pointwise", found).items():
+            found = recipes[str(dgp)]
+            for method, values in prefixed(f"{rule} pointwise", found).items():
                 ax.plot(_DOSES, 100 * values[:, 0].mean(axis=0), label=method)
             ax.axhline(95, color="black", linewidth=0.8)
-            bias.plot(
-                _DOSES, np.abs(found["error"].mean(axis=0)), style, color="black", label=f"|Bias|, {rule}"
-            )
-            bias.plot(_DOSES, found["se"].mean(axis=0), style, color="C0", label=f"Mean SE, {rule}")
+            error, se = (found[f"{rule} {name}"].mean(axis=0) for name in ("error", "se"))
+            bias.plot(_DOSES, np.abs(error), style, color="black", label=f"|Bias|, {rule}")
+            bias.plot(_DOSES, se, style, color="C0", label=f"Mean SE, {rule}")
         coverage[0].set_title(f"DGP {dgp}")
         bias.set_xlabel("Dose")
     for ax, label in zip(axes[:, 0], ["Coverage (%), cv", "Coverage (%), undersmooth", "Risk"], strict=True):
