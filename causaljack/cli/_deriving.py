@@ -50,4 +50,7 @@ def compared(result: JackknifeResult, output: Output, find: Find | None) -> Jack
     kind = "ratio" if output.ratio else "difference"
     if output.contrast is not None:
         result = result.contrast(*_labels(result, output.contrast, 0, find), kind=kind)
-    return result if output.relative_to is None else result.relative_to(output.relative_to, kind=kind)
+    if output.relative_to is not None:
+        last = result.estimate.index.nlevels - 1
+        result = result.relative_to(*_labels(result, output.relative_to, last, find), kind=kind)
+    return result

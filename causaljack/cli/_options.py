@@ -95,7 +95,9 @@ class Output:
         list[str] | None, flag("LABELS", "Keep only these groups, points or measures, such as ate.")
     ] = None
     contrast: Annotated[str | None, flag("A,B", "Report group A minus group B.")] = None
-    relative_to: Annotated[float | None, flag("X", "Report a curve minus its value at X.")] = None
+    relative_to: Annotated[str | None, flag("X", "Report each value minus that at the dose or label X.")] = (
+        None
+    )
     ratio: Annotated[bool, Option("--ratio", help="Make --contrast and --relative-to divide.")] = False
     test: Annotated[bool, Option("--test", help="Test that no value differs from its null.")] = False
     test_equal: Annotated[bool, Option("--test-equal", help="Test that groups, arms or doses are alike.")] = (

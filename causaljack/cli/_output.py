@@ -17,7 +17,7 @@ from ..inference import JackknifeResult, write_atomically
 from ._deriving import CODES, Find, compared, selected
 from ._messages import in_flags, printable
 from ._options import Output, split
-from ._tables import as_records, diagnostic_text, write_csv
+from ._tables import as_records, by_bin, diagnostic_text, write_csv
 from ._targets import check_distinct, check_figure_path, check_report_path, check_result_path
 
 if TYPE_CHECKING:
@@ -34,6 +34,8 @@ def check_output(output: Output, inputs: list[Path], save: Path | None = None) -
     check_choice("--scale", output.scale or "identity", ["identity", "log", "logit"])
     if output.contrast is not None and len(split([output.contrast])) != 2:
         raise ValueError(f"--contrast takes two labels, such as 1,0; got {output.contrast!r}.")
+    if output.relative_to is not None and len(split([output.relative_to])) != 1:
+        raise ValueError(f"--relative-to takes one dose, time or label; got {output.relative_to!r}.")
     if output.ratio and output.contrast is None and output.relative_to is None:
         raise ValueError("--ratio goes with --contrast or --relative-to, which say what to divide.")
     tests, names = output.test or output.test_equal, split(output.diagnostics)
@@ -89,7 +91,7 @@ def emit(source: JackknifeResult, output: Output, find: Find | None = None) -> N
     names, shown = split(output.diagnostics), {}
     for name in known if "all" in names else names:
         if name in known:
-            shown[name] = known[name]
+            shown[name] = by_bin(known[name])
         else:
             hint = nearest(name, known, "diagnostics") if known else "It has none."
             failures.append(ValueError(f"The result has no diagnostic {name!r}. {hint}"))

@@ -22,6 +22,16 @@ def _flat(table: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
+def _own_columns(table: pd.DataFrame) -> set[Any]:
+    """Columns with a name are the user's groups, whose labels mean nothing here."""
+    return set(table.columns) if table.columns.name is None else set()
+
+
+def by_bin(table: pd.DataFrame) -> pd.DataFrame:
+    """Label a histogram's rows by their edges, and not by their number."""
+    return table.set_index(["left", "right"]) if {"left", "right"} <= _own_columns(table) else table
+
+
 def as_records(table: pd.DataFrame) -> list[dict[Any, Any]]:
     def plain(value: Any) -> Any:
         return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -44,9 +54,11 @@ def diagnostic_text(name: str, table: pd.DataFrame) -> str:
     def number(value: float) -> str:
         return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
-    if {"lower", "limit"} & set(table.columns):
+    if {"lower", "limit"} & _own_columns(table):
         name += f", with {100 * (table['level'].iloc[0] if 'level' in table else 0.95):g}% limits"
-    if "reading" in table:  # it has the numbers in words
+    if list(table.index.names) == ["left", "right"]:
+        table = table[table.any(axis=1)]
+    if "reading" in _own_columns(table):  # it has the numbers in words
         table = table[["reading", "outcome", "flag"]]
     lines = table.loc[:, (table.map(str) != "").any()].to_string(float_format=number, na_rep="").splitlines()
     return "\n".join([f"Diagnostic: {name}", *(line.rstrip() for line in lines)])

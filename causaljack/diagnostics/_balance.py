@@ -28,7 +28,7 @@ class Balance:
         if final is not None:
             np.multiply(members, final, out=self._shares[1])
         _normalise(self._shares)
-        self._counted = members if sampling is None else members & (sampling > 0)
+        self._counted = members & weighting.counted
         self._concentration = _concentration(self._shares)
 
         self._labels: list[str] = []

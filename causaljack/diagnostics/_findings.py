@@ -45,6 +45,7 @@ def diagnose(
 
     names = weightings[0].names
     arm = names[1] if len(names) == 2 else f"any arm but {names[0]}"
+    arm = "the least likely arm" if weightings[0].shows_least else arm
     charts = {
         "overlap": Chart("bars", f"Propensity: the probability of {arm}"),
         "balance": Chart("dots", "Standardised difference, before and after weighting", [-0.1, 0.0, 0.1]),

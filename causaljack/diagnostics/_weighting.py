@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ class Weighting:
     weights: Floats | None = None  # in the estimate, sampling weights included; None if it uses none
     sampling_weights: Floats | None = None
     clusters: Codes | None = None
-    propensity: Floats | None = None  # of any arm but arm 0
+    propensity: Floats | None = None  # arm × row, or only that of any arm but arm 0
     observed: Mask | None = None  # the rows whose outcome is known, if not all
     bounds: Sequence[float] | None = None  # each arm's least probability
     bounded: Mask | None = None  # the rows for which some arm is less likely than that
@@ -31,6 +32,27 @@ class Weighting:
     @property
     def compared(self) -> Sequence[str]:
         return self.names[: self.reported]
+
+    @property
+    def shows_least(self) -> bool:
+        """Among many arms, the chance of any but the first can look fine while one of them has none."""
+        return np.ndim(self.propensity) == 2 and len(self.names) > 2  # type: ignore[arg-type]
+
+    @cached_property
+    def shown(self) -> Floats | None:
+        """The one probability a row by which overlap is judged."""
+        if self.propensity is None or self.propensity.ndim == 1:
+            return self.propensity
+        return self.propensity[: self.reported].min(axis=0) if self.shows_least else 1 - self.propensity[0]
+
+    @cached_property
+    def counted(self) -> Mask:
+        """Rows of weight 0 lie outside the population."""
+        return (
+            np.ones(len(self.arms), dtype=bool)
+            if self.sampling_weights is None
+            else self.sampling_weights > 0
+        )
 
 
 def totals(arms: Codes, names: Sequence[str], columns: Mapping[str, Mask | Floats]) -> pd.DataFrame:
@@ -45,15 +67,15 @@ def arms_table(weighting: Weighting) -> pd.DataFrame | None:
         return None
     rows = []
     for arm in range(len(weighting.compared)):
-        own = np.flatnonzero(weighting.arms == arm)
+        own = np.flatnonzero((weighting.arms == arm) & weighting.counted)
         weights = weighting.weights[own]
         row = {
             "rows": len(own),
             "observed": len(own) if weighting.observed is None else np.count_nonzero(weighting.observed[own]),
             "effective_size": weights.sum() ** 2 / (weights @ weights) if weights.any() else 0.0,
         }
-        if weighting.propensity is not None:
-            found = weighting.propensity[own] if len(own) else np.array([np.nan])
+        if weighting.shown is not None:
+            found = weighting.shown[own] if len(own) else np.array([np.nan])
             row |= {f"propensity_{name}": getattr(found, name)() for name in ("min", "mean", "max")}
         if weighting.bounds is not None:
             row["bound"] = weighting.bounds[arm]
@@ -68,10 +90,10 @@ def overlap_table(weightings: Sequence[Weighting]) -> pd.DataFrame | None:
     names = weightings[0].names
     counts = np.zeros(len(names) * _BINS, dtype=int)
     for own in weightings:
-        if own.propensity is None:
+        if own.shown is None:
             return None
-        cells = (own.propensity * _BINS).astype(int).clip(0, _BINS - 1) + _BINS * own.arms.astype(int)
-        counts += np.bincount(cells, minlength=len(counts))
+        cells = (own.shown * _BINS).astype(int).clip(0, _BINS - 1) + _BINS * own.arms.astype(int)
+        counts += np.bincount(cells[own.counted], minlength=len(counts))
     edges = np.linspace(0, 1, _BINS + 1)
     return pd.DataFrame(
         {"left": edges[:-1], "right": edges[1:]} | dict(zip(names, counts.reshape(-1, _BINS), strict=True))

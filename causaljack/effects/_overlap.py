@@ -50,7 +50,7 @@ class Overlap:
             weights=self.weights,
             sampling_weights=None if task.weights is None else sample.weights,
             clusters=task.clusters,
-            propensity=1 - self.predictions["propensity"][0],
+            propensity=self.predictions["propensity"],
             observed=sample.observed,
             bounds=self.bounds,
             bounded=self.bounded,

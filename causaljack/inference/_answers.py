@@ -15,13 +15,12 @@ class JointTest:
     p_value: float
     hypothesis: str
     where: Any
+    place: str  # the same in words
     note: str = ""
 
     def __repr__(self) -> str:
         p = "< 0.0001" if self.p_value < 1e-4 else f"{self.p_value:.4f}"
-        parts = self.where if isinstance(self.where, tuple) else [self.where]
-        where = ", ".join(f"{part:.6g}" if isinstance(part, float) else str(part) for part in parts)
-        found = f"p_value {p}; statistic {self.statistic:.3f} (|t| at {where})"
+        found = f"p_value {p}; statistic {self.statistic:.3f} (|t| at {self.place})"
         return "\n".join(filter(None, [f"Test that {self.hypothesis}", found, self.note]))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ..columns import Codes, Floats, Mask, listed, warn
 from ..display import REFERENCE
 from ._critical import pointwise_value
-from ._derived import TIMES, Rows, derive, keep_groups, level_name, positions
+from ._derived import TIMES, Rows, derive, keep_groups, level_name, positions, short
 from ._description import Component, Description, joined_flags
 from ._protocol import Replicates
 from ._record import Record
@@ -98,16 +98,20 @@ def pairwise(record: Record) -> tuple[Record, str]:
         )
     logs &= np.array([_clear_of_zero(old, fit)[0] for fit in record.fits]).all(axis=0)
     divided = logs[first] & logs[second]
-    pairs = [f"{_short(labels[i])} against {_short(labels[j])}" for i, j in zip(first, second, strict=True)]
-    found = pd.Index(pairs)
-    names = [_short(label) for label in labels[chosen].unique()]
+    pairs = [f"{short(labels[i])} against {short(labels[j])}" for i, j in zip(first, second, strict=True)]
+    found = pd.Index(pairs, name=index.names[0])
+    names = [short(label) for label in labels[chosen].unique()]
     claim = ", ".join(names if len(names) < 7 else [*names[:2], "…", names[-1]])
     claim = (claim if index.names[0] is None else f"the results for {name} ({claim})") + " do not differ"
     if index.nlevels > 1:
-        found = pd.MultiIndex.from_arrays([found, within[first].to_flat_index()])
+        found = pd.MultiIndex.from_arrays(
+            [found, *map(within[first].get_level_values, range(within.nlevels))]
+        )
         measures = ", ".join(map(str, within[chosen].unique()))
         claim += f" in {measures}" if old.shape == "points" else " at any point"
-    new = replace(old, index=found, components=[_RATIO if d else Component() for d in divided], trend=0)
+    flags = [joined_flags(old.components[k].flag for k in pair) for pair in zip(first, second, strict=True)]
+    kinds = [replace(_RATIO if d else Component(), flag=f) for d, f in zip(divided, flags, strict=True)]
+    new = replace(old, index=found, components=kinds, trend=0)
     fits = [_combined(old, fit, first, second, divided) for fit in record.fits]
     return replace(record, description=new, fits=fits), claim
 
@@ -115,10 +119,6 @@ def pairwise(record: Record) -> tuple[Record, str]:
 def _within(index: "pd.Index") -> "pd.Index":
     """Return each component's label within its group."""
     return index.droplevel(0) if isinstance(index, pd.MultiIndex) else pd.Index([""] * len(index))
-
-
-def _short(label: Any) -> str:
-    return f"{label:.6g}" if isinstance(label, float) else str(label)
 
 
 def _compared(

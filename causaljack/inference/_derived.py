@@ -105,13 +105,18 @@ def mapped(
         construction=old.construction,
         notes=notes,
         # Tables of the old estimates would pass for those of the new, whose labels may be the same.
-        tables={n: t for n, t in old.tables.items() if {"estimate", "lower"}.isdisjoint(t.columns)},
+        tables={n: t for n, t in old.tables.items() if not _holds_estimates(t)},
         charts={name: c for name, c in old.charts_without_outline().items() if c.kind in kinds},
         account=old.account,
     )
     limits = f", with limits found on the {scale} scale" * (scale != "identity")
     sentence = f"We report a function of these estimates{limits}."
     return derive(record, new, fits, probe.at, sentence)
+
+
+def _holds_estimates(table: pd.DataFrame) -> bool:
+    """Columns with a name are the user's groups, one of which may well be called "lower"."""
+    return table.columns.name is None and not {"estimate", "lower"}.isdisjoint(table.columns)
 
 
 def selected(record: Record, labels: list[Any], level: Any) -> Record:
@@ -123,9 +128,10 @@ def selected(record: Record, labels: list[Any], level: Any) -> Record:
     new = replace(old, index=index, components=[old.components[position] for position in chosen])
     on_axis = old.index.get_level_values(level).equals(old.index.get_level_values(-1))
     if index.nlevels > 1 and len(labels) == 1:
-        new = replace(new, index=index.droplevel(level), title=f"{old.title}; {name} = {labels[0]}")
+        own = index.get_level_values(level)
+        new = replace(new, index=index.droplevel(level), title=f"{old.title}; {place(own, 0)}")
         if on_axis:
-            new = replace(new, shape="points", trend=0)
+            new = replace(new, shape="points", trend=0, measure=str(own[0]) * (own.name is None))
     if not on_axis:
         new = keep_groups(new, labels)
     which = listed(labels) if name == "label" else f"{name} {listed(labels)}"
@@ -149,6 +155,16 @@ def level_name(index: "pd.Index", level: Any) -> str:
     return "label" if name is None else str(name)
 
 
+def short(label: Any) -> str:
+    return f"{label:.6g}" if isinstance(label, float) else str(label)
+
+
+def place(index: "pd.Index", position: int) -> str:
+    """Word a component's label, as "sex = 1, time = 97"."""
+    levels = map(index.get_level_values, range(index.nlevels))
+    return ", ".join(f"{own.name} = " * (own.name is not None) + short(own[position]) for own in levels)
+
+
 def positions(index: "pd.Index", label: Any, level: Any) -> Codes:
     values = index.get_level_values(level if index.nlevels > 1 else 0)
     if values.dtype.kind == "f" and isinstance(label, int | float | np.number):
@@ -159,5 +175,10 @@ def positions(index: "pd.Index", label: Any, level: Any) -> Codes:
         found = np.array([value == label for value in values])
         hint = nearest(label, values.unique(), "labels")
     if not found.any():
+        for other in range(index.nlevels):
+            if label in list(index.unique(other)):
+                hint = f"It is a label of level {other}, " + (
+                    "which contrast compares." if level == -1 else f"so first use select with level={other}."
+                )
         raise ValueError(f"The result has no {level_name(index, level)} {label!r}. {hint}")
     return np.flatnonzero(found)

@@ -57,6 +57,7 @@ class Description:
     charts: dict[str, Chart] = field(default_factory=dict)  # by the name of the table
     trend: Literal[-1, 0, 1] = 0  # -1 if the true curve can only fall, and 1 if it can only rise
     account: Account = Account()  # noqa: RUF009 (immutable, and older pickles need a default on the class)
+    measure: str = ""  # the label, such as "ate", that all values share and the index no longer has
 
     @property
     def layout(self) -> Layout:

@@ -11,6 +11,7 @@ from ..columns import Floats, check_choice, check_count, check_fraction, listed,
 from ._answers import JointTest, numbers_needed
 from ._comparisons import pairwise
 from ._critical import Maximum, pointwise_value
+from ._derived import place
 from ._limits import Spread, outside_domain, tightened
 from ._plan import PAPER
 from ._runner import steady_arithmetic
@@ -117,7 +118,7 @@ class Intervals(Statistics):
             found = Intervals(pairs)._test(hypothesis)
             mixed = len({component.scale for component in pairs.description.components}) > 1
             note = "This asks for equal effects on every scale at once. Use select to ask of one alone."
-            return replace(found, note=note * mixed)
+            return replace(found, note=f"{found.note} {note * mixed}".strip())
         return self._test(None)
 
     def _test(self, hypothesis: str | None) -> JointTest:
@@ -149,14 +150,18 @@ class Intervals(Statistics):
         nulls = " or ".join(f"{value:g}" for value in np.unique(null[tested]))
         claim = f"all {tested.size} values are at their null, {nulls}"
         claim = f"the value is {nulls}" if tested.size == 1 else claim
-        note = ""
+        notes, deciding = [], tested[best]
+        if flag := self._record.description.components[deciding].flag:
+            notes.append(f"The value that decides is flagged ({flag}), so the p-value deserves less trust.")
         if (untested := varies & np.isnan(null)).any():
-            note = (
+            notes.append(
                 f"Like the band, it allows for {listed(self._index[untested], 3)}, which have no null. "
                 "Use select for a sharper test of the others."
             )
-        where = self._index.tolist()[tested[best]]
-        return JointTest(float(sizes[best]), float(p_values[best]), hypothesis or claim, where, note)
+        where = self._index.tolist()[deciding], place(self._index, deciding)
+        return JointTest(
+            float(sizes[best]), float(p_values[best]), hypothesis or claim, *where, " ".join(notes)
+        )
 
     def summary(
         self, level: float = 0.95, *, scale: str | None = None, bias_corrected: bool | None = None

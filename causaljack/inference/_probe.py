@@ -75,7 +75,7 @@ class Probe:
         )
         if unknown.any() and not ratios:
             one &= ~self._depends_on(unknown)
-        return np.select([zero, one], [0.0, 1.0], np.nan)
+        return np.select([one, zero], [1.0, 0.0], np.nan)  # beside huge values, 1 is within rounding of 0
 
     def sources(self, sets: Codes) -> Mask:
         """Mark, as value × component, the `sets` of components that each value depends on."""

@@ -37,6 +37,7 @@ _DESCRIPTION_FIELDS = (
     "construction",
     "notes",
     "trend",
+    "measure",
 )
 _COMPONENT_FIELDS = ("scale", "lowest", "highest", "null", "flag", "size", "risk_like")
 _FIT_FIELDS = ("estimate", "centres", "leave_out", "linear")
@@ -81,7 +82,9 @@ def _migrated(document: dict[str, Any]) -> dict[str, Any]:
         body = body | {"dropped": 0, "plan": asdict(PAPER), "fits": fits}
     if document["version"] <= 2:
         unknown = {"trend": 0, "account": {}, "versions": [], "warnings": [], "design": []}
-        body = unknown | body | {"components": _components_of_version_2(body)}
+        chosen = re.search(r"; label = ([^;]*)", body["title"])
+        body = unknown | body | {"measure": chosen[1] if chosen else ""}
+        body["components"] = _components_of_version_2(body)
     return body
 
 

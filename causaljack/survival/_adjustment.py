@@ -53,7 +53,7 @@ class Adjustment:
             weights=fit.weights[chosen],
             sampling_weights=task.weights,
             clusters=task.clusters,
-            propensity=1 - fit.propensity[0, chosen],
+            propensity=fit.propensity[:, chosen],
             bounds=fit.bounds.tolist(),
             bounded=fit.bounded[chosen],
         )
