@@ -50,7 +50,8 @@ def run(plot: Path) -> None:
 
     def draw(figure: "Figure") -> None:
         figure.set_size_inches(10.5, 6.8)
-        top, bottom = figure.subfigures(2, height_ratios=[1, 2.1])
+        grid = figure.add_gridspec(2, height_ratios=[1, 2.1])
+        top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         a, (b, c) = top.subplots(), bottom.subplots(1, 2)
         words = {
             "Mean difference": "Effect of quitting",

@@ -36,14 +36,15 @@ class Weighting:
     @property
     def shows_least(self) -> bool:
         """Among many arms, the chance of any but the first can look fine while one of them has none."""
-        return np.ndim(self.propensity) == 2 and len(self.names) > 2  # type: ignore[arg-type]
+        return self.propensity is not None and self.propensity.ndim == 2 and len(self.names) > 2
 
     @cached_property
     def shown(self) -> Floats | None:
         """The one probability a row by which overlap is judged."""
         if self.propensity is None or self.propensity.ndim == 1:
             return self.propensity
-        return self.propensity[: self.reported].min(axis=0) if self.shows_least else 1 - self.propensity[0]
+        least: Floats = self.propensity[: self.reported].min(axis=0)
+        return least if self.shows_least else 1 - self.propensity[0]
 
     @cached_property
     def counted(self) -> Mask:

@@ -32,3 +32,4 @@ class Layout(NamedTuple):
     value_label: str
     steps: bool  # whether a curve is a step function
     margins: list[tuple[Chart, pd.DataFrame]]
+    measure: str = ""  # the label that all rows share, if the index no longer has it

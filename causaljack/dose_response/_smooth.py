@@ -46,7 +46,7 @@ def _expected_dose(recipe: Recipe) -> Floats:
     x, _, weights, _ = recipe.sample
     sample = recipe.sample._replace(x=np.asfortranarray(x[:, 1:]), outcome=x[:, DOSE], binary=False)
     fit = _screen(replace(recipe, sample=sample, tuning=replace(recipe.tuning, rule="cv")))[0]
-    return _standardised(fit.predictor(sample.x)[None], weights)[0]
+    return _standardised(fit.predictor(sample.x)[None], weights).ravel()
 
 
 def _standardised(terms: Floats, weights: Floats) -> Floats:
@@ -70,7 +70,9 @@ class SmoothCurves:
         bends = Bends.of(scaled[0, :rows], weights, recipe.options.knots_for_one_column(rows))(scaled[0])
 
         # Each term is a function of the dose times one of the covariates, though either may be constant.
-        fixed, of_covariates, of_dose = [np.empty((0, rows))], np.empty((0, rows)), np.empty((0, len(doses)))
+        fixed: list[Floats] = [np.empty((0, rows))]
+        of_covariates: Floats = np.empty((0, rows))
+        of_dose: Floats = np.empty((0, len(doses)))
         if x.shape[1] > 1:
             _, terms, self._tuned = _screen(recipe)
             varies, expected = terms.factors_in(DOSE).has_factors(), _expected_dose(recipe)
@@ -87,7 +89,7 @@ class SmoothCurves:
         interactions = self._of_covariates * of_dose[:, :rows]
         basis = np.vstack([alone[:, :rows], interactions, _standardised(np.vstack(fixed), weights)])
 
-        self._centre, self._spread = (0.0, 1.0) if binary else (outcome.mean(), outcome.std())
+        self._centre, self._spread = (0.0, 1.0) if binary else (float(outcome.mean()), float(outcome.std()))
         response = (outcome[None] - self._centre) / self._spread
         self._likelihood = likelihood = Likelihood(basis, response, weights, binary)
         is_bend = np.pad(np.ones(len(bends)), (2, len(basis) - len(alone)))
@@ -116,7 +118,7 @@ class SmoothCurves:
                 predictor = slopes @ self._of_covariates[:, own] + by_dose[:, None] + by_row[own]
                 total += self._sample.mean(predictor) @ kept.weights[own]
             curves.append(total / kept.weights.sum())
-        means = self._centre + self._spread * np.array(curves)
+        means: Floats = self._centre + self._spread * np.array(curves)
         return means.clip(0, 1) if likelihood.logistic else means
 
     def cells(self) -> int:

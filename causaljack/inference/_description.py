@@ -62,7 +62,8 @@ class Description:
     @property
     def layout(self) -> Layout:
         margins = [(chart, self.tables[name]) for name, chart in self.charts.items()]
-        return Layout(self.title, self.axis_label, self.value_label, self.shape == "steps", margins)
+        steps = self.shape == "steps"
+        return Layout(self.title, self.axis_label, self.value_label, steps, margins, self.measure)
 
     def charts_without_outline(self) -> dict[str, Chart]:
         """For values that the outlined curve no longer shows, though they step where it does."""

@@ -69,6 +69,7 @@ class Presentation(Figures):
             risk=any(component.highest in (1, 2) for component in description.components),
             axis_label=description.axis_label,
             value_label=description.value_label,
+            measure=description.measure,
             linear=record.fits[0].linear is not None,
             widened=widened,
             tightened=bool(description.trend) and record.plan.own_dof and scale is None,

@@ -55,7 +55,7 @@ def test_every_diagnostic_is_listed_shown_and_exported():
     for name, expected in EFFECTS.diagnostics.items():
         assert name in listing
         assert f"Diagnostic: {name}" in text
-        found = table(f"show effects.json --diagnostics {name}").iloc[:, expected.index.nlevels :]
+        found = table(f"show effects.json --diagnostics {name}").iloc[:, -expected.shape[1] :]
         numeric = (expected.dtypes.map(lambda dtype: dtype.kind in "iuf")).to_numpy(bool)
         assert_allclose(found.loc[:, numeric], expected.loc[:, numeric])
         assert len(document["diagnostics"][name]) == len(expected)
@@ -125,3 +125,9 @@ def test_plot_flags_reach_the_figure(monkeypatch):
     assert "Alive = free" in Path("p.svg").read_text(encoding="utf-8")
     assert run("show effects.json --plot p.svg --plot-kind balance --level 0.9").exit_code == 0
     assert asked[1] == {"kind": "balance"}
+
+
+def test_a_reference_may_be_a_label():
+    found = table("show effects.json --select ate --relative-to 1")
+    assert_allclose(found["se"], EFFECTS.select("ate", level=1).relative_to(1).se)
+    assert "takes one dose, time or label" in refusal("show effects.json --relative-to 0,1")

@@ -190,3 +190,19 @@ def test_a_pooled_curve_is_outlined_only_where_all_frames_step_together(imputed,
     assert result._record.description.charts["curve"].kind == kind
     if kind == "outline":
         assert_allclose(result.diagnostics["curve"].loc[5.0], result.estimate)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_among_many_arms_overlap_shows_one_that_some_rows_never_get():
+    rng = np.random.default_rng(0)
+    z = np.arange(900) % 2
+    df = pd.DataFrame({"z": z, "a": rng.integers(0, 3 - z), "y": rng.standard_normal(900)})
+    overlap = cj.jackknife(effect(covariates=["z"], control=0), df, folds=5).diagnostics["overlap"]
+    assert overlap.iloc[0, 2:].sum() == z.sum()
+
+
+def test_rows_of_weight_zero_are_in_no_count():
+    df = study().assign(w=np.arange(300) % 3)
+    tables = cj.jackknife(effect(weights="w", covariates=["z"]), df, folds=5).diagnostics
+    expected = list(df.a[df.w > 0].value_counts().sort_index())
+    assert list(tables["arms"]["rows"]) == list(tables["overlap"].iloc[:, 2:].sum()) == expected

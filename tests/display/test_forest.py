@@ -99,3 +99,12 @@ def test_the_returned_axes_relabel_the_rows_of_all_panels():
 def test_a_result_that_saved_no_sizes_prints_none():
     found = panels(cj.load(DATA / "saved" / "v1" / "effect.json").plot())
     assert {len(texts) for _, rows in found for _, _, texts in rows} == {1}
+
+
+def test_a_selected_measure_still_names_the_axis_and_the_column(tmp_path):
+    result = cj.jackknife(effect(outcome="sick", group="z", covariates=["kind"]), study(), folds=5)
+    result.select("odds_ratio", level=1).save(tmp_path / "ratios.json")
+    ratios = cj.load(tmp_path / "ratios.json")
+    assert ratios.plot().get_xlabel() == "Odds ratio (log scale)"
+    ratios.contrast(1, 0, kind="ratio").report(tmp_path / "table.md")
+    assert "| Ratio of odds ratio (95% CI) |" in (tmp_path / "table.md").read_text(encoding="utf-8")

@@ -156,3 +156,11 @@ def test_a_test_says_what_it_allowed_for():
 def test_what_cannot_be_tested_is_refused_with_a_remedy(ask, message):
     with pytest.raises(ValueError, match=f"(?i){message}"):
         ask()
+
+
+def test_a_test_names_the_deciding_value_and_its_flag():
+    assert "(|t| at time = " in repr(curves().contrast(1, 0).test())
+    assert "(|t| at kind = " in repr(subgroups().test(equal=True))
+    with pytest.warns(UserWarning, match="one ratio minus another"):
+        subtracted = subgroups().select("odds_ratio", level=1).contrast("p", "q")
+    assert "flagged (ratios subtracted)" in repr(subtracted.test())

@@ -56,6 +56,8 @@ def _print_column(sheet: Sheet, parts: list[pd.DataFrame], texts: list[str], x: 
 def _name_rows(sheet: Sheet, summary: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     """Add each row's ``label``, its ``panel``, and the label of that panel's ``axis``."""
     index, risk = summary.index, any(summary["risk"])
+    if measure_of(layout.measure, risk).name:
+        index = summary.set_index(pd.Index([layout.measure] * len(index)), append=True).index
     # The overlap table names the arms, as "dose = low", with the control first.
     arms = next(
         (list(table.columns[2:]) for chart, table in layout.margins if chart.kind == "bars"), ["control"]

@@ -61,8 +61,11 @@ def estimates(found: Findings, shown: Mask | None = None) -> Table:
         return _numbers.with_limits(row["estimate"], *limits, int(row["places"]))
 
     # The rows of a contrast keep the names of what was contrasted.
-    kind = re.match("Difference(?= in )|Ratio(?= of )", found.value_label)
-    columns = [(f"{kind[0] if kind else 'Estimate'} ({level} CI)", list(map(estimate, rows)))]
+    kind = re.match("(Difference) in |(Ratio) of ", found.value_label)
+    heading = found.name(found.measure) or "Estimate"
+    if kind:
+        heading = kind[0] + heading[0].lower() + heading[1:] if found.measure else kind[1] or kind[2]
+    columns = [(f"{heading} ({level} CI)", list(map(estimate, rows)))]
     adjusted = (
         f", adjusted for {', '.join(covariates)}"
         if 0 < len(covariates := found.facts.account.covariates) <= _FEW_COVARIATES

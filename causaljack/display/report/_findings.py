@@ -16,6 +16,7 @@ class Findings(NamedTuple):
     risk: bool  # whether the means are risks
     axis_label: str
     value_label: str
+    measure: str  # the label that all rows share, if the index no longer has it
     linear: bool  # whether further partitions were judged without a fit
     widened: bool  # by the bias estimate
     tightened: bool  # the band, to what a monotone curve can reach

@@ -6,8 +6,10 @@ last knot back to the first, then turn these local sums into Σ r (x - knot)^ord
 beyond each knot. The matrix X is never formed.
 """
 
+from functools import reduce
 from itertools import product
 from math import comb, prod
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +98,7 @@ def lay_out(basis: Basis, x: Floats) -> tuple[Design, Bins]:
         outputs[members + 1] = sums[(*orders, *map(np.searchsorted, grids, knots))]
         local.add([by_column[column, : len(x)] for column in columns], grids, orders, sums)
         totals += [_running_totals(sums, axis, grid) for axis, grid in enumerate(grids)]
-    runs, rows, powers = (np.concatenate(part) for part in (local.runs, local.rows, local.powers))
+    runs, rows, powers = np.concatenate(local.runs), np.concatenate(local.rows), np.concatenate(local.powers)
     targets, sources, shifts = (np.concatenate(part) for part in zip(*totals, strict=True))
     reach = np.where(
         terms.columns == ABSENT, 1.0, (x.max(axis=0)[terms.columns] - terms.knots) ** terms.orders
@@ -153,7 +155,8 @@ class _LocalSums:
             runs[:, 0], runs[:, 1] = self._n_rows + begins, self._n_rows + ends
             runs[:, 4] = sums[plain].ravel()[filled]
             for side, exponents in enumerate(pair):
-                self.powers.append(prod(d**e for d, e in zip(distances, exponents, strict=True) if e))
+                factors = (d**e for d, e in zip(distances, exponents, strict=True) if e)
+                self.powers.append(reduce(mul, factors))
                 runs[:, 2 + side], runs[:, 5 + side] = (
                     self._n_powers + begins,
                     sums[exponents].ravel()[filled],

@@ -122,20 +122,20 @@ class Lasso:
         data = (self._design, self._bins, rows_for(self._scaled_outcome, self._laid_out(weights)))
         held_out = np.empty(0) if held_out is None else self._laid_out(held_out)
         capacity = 128 + 2 * int(np.count_nonzero(start))
-        work, *memory = allocate(self._design, self._bins, min(capacity, len(start)))
+        work, active, scores = allocate(self._design, self._bins, min(capacity, len(start)))
         for penalties in stretches:
             coefs = np.zeros((len(penalties), len(start)))
             losses, violations = np.empty((2, len(penalties)))
             done = 0
             while done < len(penalties):
-                task = (self.logistic, held_out, penalties[done:] / self._spread, tolerance, MAX_STEPS, start)
-                done += follow_path(
-                    *data, with_values(work), *memory, *task, coefs[done:], losses[done:], violations[done:]
-                )
+                state = (*data, with_values(work), active, scores, self.logistic, held_out)
+                left = penalties[done:] / self._spread
+                found = (coefs[done:], losses[done:], violations[done:])
+                done += follow_path(*state, left, tolerance, MAX_STEPS, start, *found)
                 start = coefs[done - 1].copy() if done else start
                 if done < len(penalties):
                     capacity *= 2
-                    work, *memory = allocate(self._design, self._bins, min(capacity, len(start)))
+                    work, active, scores = allocate(self._design, self._bins, min(capacity, len(start)))
             if not violations.max() <= 1:
                 warn(
                     ConvergenceWarning(

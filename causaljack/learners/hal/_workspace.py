@@ -76,7 +76,7 @@ def allocate(design: Design, bins: Bins, capacity: int) -> tuple[WorkingSet, Act
 
 
 def with_values(work: WorkingSet) -> WorkingSet:
-    """Add room for the terms' values. It is most of the memory, so a path that is waiting does not keep it."""
+    """Add room for the terms' values. It is most of the memory, so a waiting path does not keep it."""
     n_rows = len(work.frozen)
     shape = (n_rows // CHUNK if n_rows <= 2**13 else 1, len(work.coef))
     values = aligned(*shape, CHUNK)
