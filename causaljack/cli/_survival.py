@@ -46,7 +46,7 @@ def survival(
     outcome_model: Annotated[str | None, flag("NAME", "With --treatment: the event's model alone.")] = None,
     censoring_model: Annotated[str | None, flag("NAME", "With --treatment: censoring's model alone.")] = None,
     propensity: Annotated[
-        str | None, flag("P", "With --treatment: its known probability, or the column of that.")
+        str | None, flag("P", "With --treatment: its known probability or column; or ARM=P,ARM=P for many.")
     ] = None,
     treated: Annotated[str | None, flag("VALUE", "The arm that --propensity is for, if not 1.")] = None,
     propensity_bound: Annotated[
@@ -114,7 +114,10 @@ def survival(
             **{"cross_fit" if cross_fit else "no_cross_fit": cross_fit},
             method=method,
         )
-    column = {} if propensity is None or is_number(propensity) else {"propensity": propensity}
+    by_arm = _by_arm(propensity)
+    if by_arm and treated is not None:
+        raise ValueError("--propensity already names its arms. Leave out --treated.")
+    column = {} if propensity is None or by_arm or is_number(propensity) else {"propensity": propensity}
     analysis = Analysis(
         source,
         gaps,
@@ -149,6 +152,8 @@ def survival(
             warn("No --covariates are given, so the curves are adjusted for neither confounding nor dropout.")
         if propensity is None:
             shared["propensity_model"] = models(propensity_model or model or "ensemble")
+        elif by_arm:
+            shared["propensity"] = {analysis.value("group", arm): chance for arm, chance in by_arm.items()}
         else:
             known, arm = propensity if column else float(propensity), _treated_arm(analysis, treated)
             shared["propensity"] = known if arm is None else {arm: known}
@@ -185,6 +190,15 @@ def _need_treatment(**flags: Any) -> None:
         if given is not None:
             hint = " With --group, name the confounders with --adjust-for." * (name == "covariates")
             raise ValueError(f"--{name.replace('_', '-')} goes with --treatment.{hint}")
+
+
+def _by_arm(propensity: str | None) -> dict[str, float]:
+    """Read ``low=0.25,high=0.25``. Anything else is one number or a column's name."""
+    from ._analysis import is_number
+
+    pairs = [part.rpartition("=") for part in (propensity or "").split(",")]
+    readable = all(arm and is_number(chance) for arm, _, chance in pairs)
+    return {arm.strip(): float(chance) for arm, _, chance in pairs} if readable else {}
 
 
 def _treated_arm(analysis: Any, treated: str | None) -> Any:

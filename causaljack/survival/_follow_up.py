@@ -18,6 +18,7 @@ from ._timeline import CENSORED, COMPETING, EVENT, Timeline, tolerance
 _CENSORING = re.compile(r"cnsr|censor|censur|zensiert|(?<![a-z])cens(?![a-z])")
 _NEGATED = re.compile(r"(un|(?<![a-z])no[nt]?)[^a-z]?(cnsr|cens)")
 _MOST_GROUPS = 8
+_MANY_EARLY = 20  # events of one group
 
 
 class FollowUp:
@@ -152,6 +153,7 @@ class FollowUp:
             return np.array([end if end > 0 else last])
         times = event_grid(supports, start, end)
         if len(times):
+            self._caution_of_early_events(supports, float(times[0]))
             return times
         self.caution(
             f"At no event time has every curve had {LEAST_EVENTS} events with {LEAST_AT_RISK} still at risk. "
@@ -159,6 +161,17 @@ class FollowUp:
         )
         times = event_grid(supports, 0, np.inf)
         return times if len(times) else np.unique(np.linspace(0, last, 11))
+
+    def _caution_of_early_events(self, supports: Sequence[Support], start: float) -> None:
+        """One group with few events can hold back the grid until the others' difference has passed."""
+        early = [int(own.event_times.searchsorted(start)) for own in supports]
+        totals = [len(own.event_times) for own in supports]
+        if any(own >= max(_MANY_EARLY, total / 5) for own, total in zip(early, totals, strict=True)):
+            self.caution(
+                f"The default times start at {start:g}, when every group has had {LEAST_EVENTS} events. "
+                f"Bands and tests say nothing of the time before, which has {sum(early):,} of the "
+                f"{sum(totals):,} events. To cover it, give times=."
+            )
 
     def ranks(self) -> tuple[Codes, Codes]:
         """Number all entries and exits in one order, with one number for tied times."""

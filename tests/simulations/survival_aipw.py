@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 from running import main
-from scipy.special import expit, softmax
+from scipy.special import expit, ndtr, softmax
 from sklearn.dummy import DummyClassifier
 
 import causaljack as cj
@@ -41,6 +41,12 @@ def nonlinear(rng, x, arm):
     time = 7 * (rng.exponential(size=x.shape[1]) / np.exp(score)) ** np.where(arm, 0.6, 1.2)
     dropout = rng.exponential(16 / np.exp(0.8 * score))
     return [1 - expit(score), expit(score)], time, 1, np.minimum(dropout, rng.uniform(6, 12, x.shape[1]))
+
+
+def staggered(rng, x, arm):
+    """`x3` sets the date of entry, and so the end of follow-up. Before that, those at high risk drop out."""
+    propensities, time, cause, dropout = proportional(rng, x, arm)
+    return propensities, time, cause, np.minimum(dropout, 6 + 3 * ndtr(x[3]))
 
 
 def visits(rng, x, arm):
@@ -141,7 +147,8 @@ PARTS = {
     ),
     "glm": (400, sizes(proportional, GLMS)),
     "visits": (300, sizes(visits, GLMS)),
-    "defaults": (150, sizes(nonlinear, {})),
+    "defaults": (300, sizes(nonlinear, {})),
+    "staggered": (200, sizes(staggered, {})),
 }
 
 if __name__ == "__main__":

@@ -14,19 +14,20 @@ from .._timeline import CENSORED
 from ._curve import Curve, Hazard
 
 HARDLY_UNCENSORED = "censoring nearly certain"
-_SMALL_CHANCE = 0.05
-# The share of people with a smaller chance at which the default grid stops, and at which a time is flagged.
-# The grid is chosen with main terms, before any other model is fitted, so it keeps a margin.
-GRID_SHARE, FLAG_SHARE = 0.1, 0.2
+# A time is flagged once either share of all rows has less than its chance to remain uncensored.
+_CHANCES, _SHARES = np.array([0.05, 0.002]), np.array([0.2, 0.04])
+# The default grid is chosen with main terms, before any other model is fitted, so it stops at half of these.
+GRID_MARGIN = 0.5
 
 
-def last_supported(censoring: Hazard, weights: Floats, share: float) -> float:
-    """Return the last time at which under this share of all rows would almost surely be censored before."""
+def last_supported(censoring: Hazard, weights: Floats, margin: float = 1) -> float:
+    """Return the last time at which few rows would almost surely be censored before."""
     ends = censoring.arm.exits[CENSORED].ends
     ends = ends[ends < censoring.arm.size]  # the end of follow-up has a flag of its own
 
     def too_many(tie: int) -> bool:
-        return bool((censoring.survival(ends[[tie]])[0] < _SMALL_CHANCE) @ weights >= share * weights.sum())
+        unlikely = censoring.survival(ends[[tie]]) < _CHANCES[:, None]
+        return bool((unlikely @ weights >= margin * _SHARES * weights.sum()).any())
 
     first = bisect_left(range(len(ends)), True, key=too_many)
     return float(censoring.arm.timeline.times[ends[first] - 1]) if first < len(ends) else np.inf
@@ -36,7 +37,7 @@ def flagged(
     components: Sequence[Component], curves: Sequence[Curve], names: Sequence[str], times: Floats
 ) -> tuple[list[Component], list[str]]:
     """Flag the times that are not supported. Also return a note, if there are any."""
-    ends = np.array([last_supported(own.hazards[CENSORED], own.weights, FLAG_SHARE) for own in curves])
+    ends = np.array([last_supported(own.hazards[CENSORED], own.weights) for own in curves])
     beyond = times > ends[:, None] * (1 + 1e-10)
     found = [
         replace(own, flag=HARDLY_UNCENSORED) if late and own.flag != PAST_FOLLOW_UP else own
@@ -44,9 +45,9 @@ def flagged(
     ]
     places = [f"{end:g} in {name}" for name, end, late in zip(names, ends, beyond, strict=True) if late.any()]
     note = (
-        f"After time {', and '.join(places)}, {FLAG_SHARE:.0%} or more of people have under a "
-        f"{_SMALL_CHANCE:.0%} chance to remain uncensored. Later values lean on the outcome model, and are "
-        "flagged: see the censoring_weights diagnostic, and choose earlier times."
+        f"After time {', and '.join(places)}, some kinds of people have hardly any chance to remain "
+        "uncensored. Later values lean on the outcome model, and are flagged: see the censoring_weights "
+        "diagnostic, and choose earlier times."
     )
     return found, [note] if places else []
 

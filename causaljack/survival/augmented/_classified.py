@@ -16,6 +16,7 @@ from ...learners import Design, Predictor, Task, bind, under_each_arm
 from ._risk_sets import CERTAIN, RiskSets
 
 _BASE_A_CASE, _BASE_A_PERSON = 8, 3  # the base has the smaller of these sizes
+_MOST_PACE = 3
 _LEAST_ODDS, _MOST_ODDS = 1e-3, 300  # relative to the sample's; trees may predict 0 or 1
 
 
@@ -37,6 +38,24 @@ def by_period(design: Design, count: int) -> Design:
         given=features.given.assign(**{name: period}),
     )
     return replace(design, features=extended, arms=np.tile(design.arms, count))
+
+
+def paces(kind: int, arms: Sequence[RiskSets], baselines: Sequence[Floats], weights: Floats) -> list[Floats]:
+    """Keep each arm's proportional hazards baseline within a factor of its plain cumulative hazard.
+
+    Where a covariate nearly fixes the time, as an entry date does for censoring, the baseline grows by
+    orders of magnitude. Early exits would then have no sampled moments to be compared with.
+    """
+    found = []
+    for arm, baseline in zip(arms, baselines, strict=True):
+        plain = np.diff(arm.baseline(kind, weights[arm.rows], np.ones((1, arm.size))))
+        jumps, open_ended = np.diff(baseline), (plain > 0) & (plain < CERTAIN / 2)
+        if open_ended.any():
+            ratios = jumps[open_ended] / plain[open_ended]
+            usual = np.median(ratios)
+            jumps[open_ended] = plain[open_ended] * ratios.clip(usual / _MOST_PACE, usual * _MOST_PACE)
+        found.append(np.append(0, jumps.cumsum()))
+    return found
 
 
 def sample_moments(

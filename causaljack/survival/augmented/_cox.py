@@ -11,6 +11,7 @@ from ._risk_sets import CERTAIN, RiskSets, share_spent, tail_sums
 _RIDGE = 1.0  # a prior SD of 1 in log hazard per SD: about one event's worth, which tames separation
 _MOST_LOG = 15.0
 _MOST_STEPS = 100
+_SMALL_STEP = 1e-4  # Newton's method leaves an error of about its square
 
 
 def whitened(matrix: Floats, weights: Floats) -> Floats:
@@ -57,10 +58,12 @@ class Cox:
             fit -= _RIDGE * float(trial @ trial) / 2
             if fit < best - 1e-9 * abs(best):
                 step = step / 2
+                if np.linalg.norm(step) < _SMALL_STEP:  # held back by the limit on the log hazard
+                    return coefficients
                 continue
             coefficients, best = trial, fit
             step = np.linalg.solve(hessian + _RIDGE * np.eye(len(trial)), score - _RIDGE * trial)
-            if np.linalg.norm(step) < 1e-4:  # which leaves an error of about its square
+            if np.linalg.norm(step) < _SMALL_STEP:
                 return np.asarray(coefficients + step)
         warn(
             ConvergenceWarning("A proportional hazards model did not converge. Check for extreme covariates.")

@@ -139,7 +139,8 @@ class Curve:
         steps, _ = self._steps(np.array([gains @ self.weights for gains in self._gains(count)]))
         if area:
             steps = steps * (times - self.arm.timeline.times[self._events[: len(steps)]]).clip(0)
-        return np.asarray(np.append(0, steps.cumsum())[seen])
+        risks = np.append(0, steps.cumsum())[seen]
+        return np.asarray(risks if area else np.where(risks > 1 - 1e-12, 1, risks))  # rounding is no spread
 
     def influence(self, times: Floats, out: Floats, *, area: bool) -> None:
         """Write time × row to `out`, in the order of the data: each row's share in the error of `read`."""

@@ -1,6 +1,5 @@
 """Read a known propensity: a probability or a column, or one of those for each arm."""
 
-import math
 from collections.abc import Hashable, Mapping
 from numbers import Real
 from typing import Any
@@ -14,6 +13,8 @@ _ROUNDING = 0.011  # so that three arms may each have 0.33
 
 
 def known_columns(given: Any, frame: pd.DataFrame) -> list[Hashable]:
+    if isinstance(given, list | tuple | set) and given not in list(frame):
+        raise ValueError(f"Give the arms' propensities as a dict from each arm to its own; got {given!r}.")
     values = given.values() if isinstance(given, Mapping) else [] if given is None else [given]
     names = [own for own in values if not isinstance(own, Real) or own in list(frame)]
     return [name for position, name in enumerate(names) if name not in names[:position]]
@@ -29,10 +30,10 @@ def read_known(
         by_arm = given
     elif set(levels) == {0, 1}:
         by_arm = {1: given}
-    elif isinstance(given, Real) and math.isclose(float(given) * len(levels), 1):
-        by_arm = dict.fromkeys(levels, given)
+    elif isinstance(given, Real) and abs(float(given) * len(levels) - 1) <= _ROUNDING:
+        by_arm = dict.fromkeys(levels, 1 / len(levels))
     else:
-        example = dict.fromkeys(levels[1:], given)
+        example = dict.fromkeys(levels[1:], given if len(levels) == 2 else round(1 / len(levels), 2))
         raise ValueError(
             f"{table.title(treatment)} has the values {listed(levels)}, not 0 and 1. Say whose probability "
             f"is given, as in propensity={example!r}."

@@ -90,7 +90,7 @@ class AugmentedProblem(TwoStepProblem):
         return replace(
             self.people,
             weights=self.step.weights / own,
-            propensity=1 - propensity[0],
+            propensity=propensity,
             bounds=None if exact else bounds[:, 0].tolist(),
             bounded=np.logical_or.reduce(extreme),
         )

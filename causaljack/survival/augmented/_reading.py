@@ -22,7 +22,7 @@ from .._follow_up import FollowUp
 from .._problem import SurvivalProblem
 from .._support import Support, common_span, event_grid
 from .._timeline import CENSORED, COMPETING, EVENT, Quantity
-from ._censoring import GRID_SHARE, last_supported
+from ._censoring import GRID_MARGIN, last_supported
 from ._description import describe
 from ._hazards import HazardModels
 from ._known import known_columns, read_known
@@ -153,12 +153,12 @@ class AugmentedReader:
         """Kaplan and Meier's grid, cut short where hardly anyone like some of the rows remains uncensored."""
         area = self.quantity == "area"
         times = self.follow_up.default_times(supports, horizon=area)
-        end = min(last_supported(*own, GRID_SHARE) for own in models.main_terms(CENSORED))
+        end = min(last_supported(*own, GRID_MARGIN) for own in models.main_terms(CENSORED))
         earlier = np.array([end]) if area else event_grid(supports, common_span(supports)[0], end)
         if end >= times.max() or not earlier.any():
             return times
         self.follow_up.notes.append(
-            f"The {'horizon is' if area else 'times stop by'} {end:g}, after which many people have little "
+            f"The {'horizon is' if area else 'times stop by'} {end:g}, after which some people have little "
             "chance to remain uncensored."
         )
         return earlier

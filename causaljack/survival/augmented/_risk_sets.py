@@ -16,6 +16,7 @@ from .._timeline import CENSORED, COMPETING, EVENT, Timeline
 
 CERTAIN = 1e12  # the jump of a baseline where all who are at risk leave together
 _MOST_CELLS, _MOST_PERIODS = 40, 6
+_PLAIN_TURN = 2.5  # A Brownian bridge goes so far once in 100,000 times.
 _MOST_STEPS = 50
 
 
@@ -123,10 +124,36 @@ def _cell_edges(timeline: Timeline) -> Codes:
     return np.asarray(edges[cut])
 
 
-def period_bounds(timelines: Sequence[Timeline]) -> Floats:
+def period_bounds(timelines: Sequence[Timeline], basis: Floats) -> Floats:
     """Divide the exits before the end of follow-up evenly among periods, more as there are more exits."""
     times = np.concatenate([own.times[own.times < own.times[-1]] for own in timelines])
     count = min(round(math.sqrt(len(times)) / 8), _MOST_PERIODS)
     if count < 2:
         return np.empty(0)
-    return np.unique(np.quantile(times, np.arange(1, count) / count, method="lower"))
+    bounds = np.quantile(times, np.arange(1, count) / count, method="lower")
+    if (turn := _turn_in_censoring(timelines, basis)) is not None:
+        bounds[np.abs(bounds - turn).argmin()] = turn
+    return np.unique(bounds)
+
+
+def _turn_in_censoring(timelines: Sequence[Timeline], basis: Floats) -> float | None:
+    """Return the time after which other kinds of people are censored, if there plainly is one.
+
+    So it is when dropout gives way to the study's closing date. A period across that time would blame the
+    early dropout on late entry. The test is a cumulative sum of Schoenfeld residuals.
+    """
+    times, residuals = [], []
+    for own in timelines:
+        at = np.flatnonzero((own.kinds == CENSORED) & (own.times < own.times[-1]))
+        ordered = basis.take(own.rows, axis=1)
+        times.append(own.times[at])
+        residuals.append(ordered[:, at] - tail_sums(ordered)[:, at] / (len(own.rows) - at))
+    order = np.argsort(moments := np.concatenate(times), kind="stable")
+    ends = np.flatnonzero(np.diff(moments[order]))  # of the ties but the last
+    if not (len(ends) and len(basis)):
+        return None
+    centred = np.hstack(residuals)[:, order]
+    centred -= centred.mean(axis=1, keepdims=True)
+    sums = centred.cumsum(axis=1)[:, ends] / np.linalg.norm(centred, axis=1, keepdims=True).clip(1e-6)
+    sizes = np.abs(sums).max(axis=0)
+    return float(moments[order][ends[sizes.argmax()]]) if sizes.max() > _PLAIN_TURN else None

@@ -220,3 +220,18 @@ def test_the_command_line_gives_the_same_differences(empty_folder, flags, option
 )
 def test_the_command_line_refuses_flags_that_do_not_apply(flags, message):
     assert message in refusal(f"{COMMAND} {flags}")
+
+
+@pytest.mark.parametrize(("model", "message"), [("cox", "For a Cox model, give"), ("km", "must be 'glm'")])
+def test_an_unknown_hazard_model_is_refused_with_the_choices(model, message):
+    with pytest.raises(ValueError, match=message):
+        aipw(censoring_model=model).estimate(study())
+
+
+@pytest.mark.parametrize(("text", "given"), [("0.33", 1 / 3), ("p=0.3,q=0.4", {"p": 0.3, "q": 0.4})])
+def test_the_command_line_takes_known_chances_of_three_arms(empty_folder, text, given):
+    study().to_csv("f.csv")
+    flags = f"--treatment kind --covariates x --model glm --times 3,8 --folds 4 --propensity {text}"
+    estimator = aipw(treatment="kind", covariates=["x"], propensity=given, **KNOWN)
+    found = table(f"survival f.csv --time time --event event {flags}")
+    assert_allclose(found["estimate"], cj.jackknife(estimator, study(), folds=4).estimate)
