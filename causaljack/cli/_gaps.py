@@ -86,6 +86,6 @@ def completed(
     )
     filled = [one[covariates].mask(gaps & unneeded[covariates]) for one in frames]
     frames = [pd.concat([frame.drop(columns=covariates), one], axis=1) for one in filled]
-    for one in frames:
-        mark_imputed(one, [name for name in covariates if frame[name].hasnans], list(frame.columns))
+    incomplete = {name: rows.to_numpy() for name, rows in gaps.items() if rows.any()}
+    mark_imputed(frames, incomplete, list(frame.columns))
     return frames, columns

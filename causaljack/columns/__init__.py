@@ -3,7 +3,7 @@
 from ._counts import joint_codes
 from ._features import Features, dummy_columns, independent_columns, missing_label, read_features
 from ._frames import as_frame
-from ._imputed import imputed_columns, mark_imputed
+from ._imputed import imputed_columns, mark_imputed, original_gaps
 from ._options import check_choice, check_count, check_fraction, resolve_seed
 from ._table import Table, as_names, as_written, holds_numbers, listed, nearest
 from ._types import Codes, Floats, Mask
@@ -31,6 +31,7 @@ __all__ = [
     "mark_imputed",
     "missing_label",
     "nearest",
+    "original_gaps",
     "read_features",
     "resolve_seed",
     "warn",

@@ -75,8 +75,8 @@ def impute(
         frame = (df if isinstance(df, pd.DataFrame) else table.frame).copy()
         for position, name in incomplete.items():
             _fill(frame, table, name, variables[position], completed[position])
-        mark_imputed(frame, list(incomplete.values()), [*names, time, event])
         frames.append(frame)
+    mark_imputed(frames, {name: variables[k].gaps for k, name in incomplete.items()}, [*names, time, event])
     return frames
 
 

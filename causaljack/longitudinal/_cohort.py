@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..columns import Floats, Mask, Table, as_names, check_choice, imputed_columns, listed
+from ..columns import Floats, Mask, Table, as_names, check_choice, imputed_columns, listed, original_gaps
 
 
 class Period(NamedTuple):
@@ -79,7 +79,7 @@ def cells_after_leaving(estimator: Any, frame: pd.DataFrame) -> pd.DataFrame:
     gone, cells = np.zeros(len(frame), dtype=bool), dict[Hashable, Mask]()
     for period in read_periods(estimator, frame):
         lost = gone if period.censoring is None else frame[period.censoring].isin([1]).to_numpy(dtype=bool)
-        absent = gone | (lost & _unrecorded(frame, period))
+        absent = gone | _absent(frame, period, lost)
         gone = gone | lost
         cells |= {name: gone if name == period.outcome else absent for name in period.names()}
         if period.outcome is not None:
@@ -87,10 +87,17 @@ def cells_after_leaving(estimator: Any, frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(cells, frame.index)
 
 
-def _unrecorded(frame: pd.DataFrame, period: Period) -> Mask:
-    """Mark the rows that have nothing from the start of a period."""
+def _absent(frame: pd.DataFrame, period: Period, lost: Mask) -> Mask:
+    """Mark those who were lost with nothing on record from the start of a period."""
     names = [name for name in (*period.covariates, period.treatment) if name is not None]
-    return np.asarray(frame[names].isna().to_numpy(dtype=bool).all(axis=1) & bool(names))
+    gaps = {name: original_gaps(frame, name) for name in names}
+    absent = np.logical_and.reduce([lost & bool(names), *(own for own in gaps.values() if own is not None)])
+    if absent.any() and (changed := [name for name, own in gaps.items() if own is None]):
+        raise ValueError(
+            f"The imputed {listed(changed)} changed after causaljack.impute, so who missed that period is no "
+            "longer known. Sort, filter and recode before imputing, or empty those people's cells again."
+        )
+    return np.asarray(absent)
 
 
 class Cohort:
@@ -136,7 +143,7 @@ class Cohort:
             if period.censoring is not None:
                 self._refuse_undoing(period.censoring, censored, "were censored earlier")
                 lost = self._indicator(period.censoring, at_risk, number, "censored")
-            if (absent := lost & _unrecorded(self.table.frame, period)).any():
+            if (absent := _absent(self.table.frame, period, lost)).any():
                 yield Stage(number, history, None, at_risk, at_risk := at_risk & ~absent, absence=True)
             stage = Stage(number, history + period.covariates, period.treatment, at_risk, at_risk & ~lost)
             if not stage.stays.any():
@@ -197,6 +204,8 @@ class Cohort:
                 "Fill these in, or mark those who left with a 1 in this period's censoring column. If they "
                 "left before its treatment, empty its time-varying confounders too."
             )
+            if not self.survival and name not in self.roles["outcome"] + self.covariates:
+                remedy += " If their follow-up ended with an event, give outcome= one event column a period."
             if covariate:
                 remedy = (
                     "Impute them with causaljack.impute, or pass missing_covariates='indicator' to adjust "

@@ -1,6 +1,7 @@
 """The labels, flags and words of an analysis of regimes. `options` is a LongitudinalTMLE."""
 
 import math
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -33,11 +34,18 @@ def describe(options: Any, cohort: Cohort, regimes: list[Regime], models: list[S
         f"Outcome model: {model_name(options.outcome_model)}; "
         f"propensity: {model_name(options.propensity_model)}; "
         f"{periods} period{'s' * (periods > 1)}; {'' if options.cross_fit else 'not '}cross-fitted.",
+        *_order(cohort),
         *data,
     ]
+    if _is_transposed(cohort):
+        notes.append(
+            f"time_varying puts {_series(cohort.periods[0].covariates)} all in period 1, before its "
+            "treatment. If they are one variable at several times, list the columns by period instead."
+        )
+        warn(notes[-1])
     if few := [label for label, own in zip(index, components, strict=True) if own.flag]:
         notes.append(
-            f"Fewer than {_FEW_EVENTS} of the regime's followers have the event, or are spared it, for "
+            f"Too few of those who still follow the regime have the event, or are spared it, for "
             f"{listed(few, 4)}. These intervals are unreliable: see the followers diagnostic."
         )
         warn(notes[-1])
@@ -72,7 +80,7 @@ def _account(
         fitted.append(("censoring", model_words(options.propensity_model, 2)))
         assumptions.append("censoring at random, given the history until then")
     varying = cohort.roles["time_varying"]
-    details = [f"The time-varying confounders were {_series(varying)}."] if varying else []
+    details = _order(cohort)
     details += [
         "Each period had its own models, which used only the history until then, and the outcome was "
         "regressed in sequence from the last period to the first.",
@@ -86,6 +94,25 @@ def _account(
         tuple(assumptions),
         (*details, *data),
     )
+
+
+def _order(cohort: Cohort) -> list[str]:
+    parts = [
+        f"{', '.join(map(str, own.covariates))} in period {number}"
+        for number, own in enumerate(cohort.periods, start=1)
+        if own.covariates
+    ]
+    shown = "; ".join(parts if len(parts) < 5 else [*parts[:2], "...", parts[-1]])
+    return [f"The time-varying confounders, each taken before its period's treatment, were {shown}."] * bool(
+        parts
+    )
+
+
+def _is_transposed(cohort: Cohort) -> bool:
+    """Whether the periods' confounders read as bp1, bp2 and then bmi1, bmi2."""
+    stems = [[re.sub(r"\d+", "", str(name)) for name in own.covariates] for own in cohort.periods]
+    one_each = all(len(own) == len(stems) and len(set(own)) == 1 for own in stems)
+    return one_each and len({own[0] for own in stems}) > 1
 
 
 def _censoring(cohort: Cohort) -> list[str]:
@@ -102,13 +129,17 @@ def _series(names: list[Hashable]) -> str:
 
 def _components(cohort: Cohort, regime: Regime) -> list[Component]:
     """A value rests on those who follow the regime until its period ends, or until their event."""
-    found, events = [], 0
+    found, events, unaffected, variance = [], 0, 1.0, 0.0
     for stage, followers in zip(cohort.stages, regime.followers, strict=True):
         if stage.outcome is not None and not cohort.binary:
             found.append(Component(null=math.nan, size=int(followers.sum())))
         elif stage.outcome is not None:
-            size = events + int(followers.sum())
-            events += int(np.count_nonzero(stage.outcome[followers]))
-            flag = "few events" * (min(events, size - events) < _FEW_EVENTS)
+            left, new = int(followers.sum()), int(np.count_nonzero(stage.outcome[followers]))
+            size, events = events + left, events + new
+            # As followers thin out, each stands for more people, and earlier events say less of the error.
+            share = unaffected / left
+            variance, unaffected = variance + new * share**2, unaffected - new * share
+            telling = round(variance / share**2) if share > 1e-12 else 0
+            flag = "few events" * (min(telling, size - events) < _FEW_EVENTS)
             found.append(Component(lowest=0, highest=1, null=math.nan, flag=flag, size=size))
     return found

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..columns import Floats, warn
+from ..columns import Floats, listed, warn
 from ..crossfit import Solution, TwoStepProblem
 from ..diagnostics import Findings, diagnose, with_crude
 from ..inference import Chart, Description, Part, Partition, Run, Runner
@@ -23,7 +23,7 @@ class LongitudinalProblem(TwoStepProblem):
             warn(note)
 
     def describe(self, solutions: Sequence[Solution]) -> Description:
-        (table, overlap), findings = self._followers(solutions[0]), self._findings(solutions[0])
+        (table, overlap), (findings, left_out) = self._followers(solutions[0]), self._findings(solutions[0])
         if doubts := overlap + findings.imbalance:
             warn(" ".join(doubts))  # they usually have one cause
         tables, charts = {"followers": table}, {}
@@ -32,7 +32,7 @@ class LongitudinalProblem(TwoStepProblem):
             regimes, periods = (table.index.unique(level) for level in (0, 1))
             tables["following"] = pd.DataFrame(counts.T, periods, regimes)
             charts["following"] = Chart("counts", "Followers")
-        notes = [*self.description.notes, *overlap]
+        notes = [*self.description.notes, *overlap, *left_out]
         return findings.added_to(replace(self.description, notes=notes, tables=tables, charts=charts))
 
     def _followers(self, solution: Solution) -> tuple[pd.DataFrame, list[str]]:
@@ -74,8 +74,11 @@ class LongitudinalProblem(TwoStepProblem):
         )
         return pd.DataFrame(rows, index), [note] if places else []
 
-    def _findings(self, solution: Solution) -> Findings:
-        """Judge each period's propensity by its own weights, whose product is too noisy to tell much."""
+    def _findings(self, solution: Solution) -> tuple[Findings, list[str]]:
+        """Judge each period's propensity by its own weights, whose product is too noisy to tell much.
+
+        Also return a note, if some periods do not fit in the tables.
+        """
         sweep, weightings = self.steps[0], {}
         for stage, models, found in zip(
             sweep.stages, sweep.models, solution.predictions["propensity"], strict=True
@@ -83,10 +86,17 @@ class LongitudinalProblem(TwoStepProblem):
             if "treatment" in models.tasks:
                 weightings[stage.period] = models.weighting(found[:, models.rows], sweep.bound)
         if not weightings:
-            return Findings({}, {}, [])
+            return Findings({}, {}, []), []
         names = max((own.names for own in weightings.values()), key=len)
         alike = {period: own for period, own in weightings.items() if own.names == names}
-        return diagnose(list(alike.values()), pd.Index(list(alike), name="period"))
+        found = diagnose(list(alike.values()), pd.Index(list(alike), name="period"))
+        others = {period: own for period, own in weightings.items() if period not in alike}
+        imbalance = found.imbalance + [note for own in others.values() for note in diagnose([own]).imbalance]
+        overlap = found.charts["overlap"]
+        label = overlap.label + "; N counts each person once a period" * (len(alike) > 1)
+        left_out = f"The balance tables leave out period {listed(others)}, with other levels of treatment."
+        charts = found.charts | {"overlap": replace(overlap, label=label)}
+        return Findings(found.tables, charts, imbalance), [left_out] * bool(others)
 
     def replicate(self, partitions: Sequence[Partition], method: str, runner: Runner) -> Run:
         return with_crude(super().replicate(partitions, method, runner), np.array(list(self._crude())))

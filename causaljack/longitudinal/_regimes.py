@@ -67,10 +67,23 @@ def read_regimes(given: Any, cohort: Cohort, treatments: dict[Hashable, Treatmen
     return [_Reader(name, cohort, treatments).read(rule) for name, rule in (given or DEFAULT).items()]
 
 
+def first_alike(regimes: list[Regime], stages: list[Stage]) -> Codes:
+    """For each regime × outcome, return the first regime that gives the same treatments until then."""
+    alike, found = np.ones((len(regimes), len(regimes)), dtype=bool), []
+    for stage in stages:
+        if stage.treatment is not None:
+            given = [regime.assigned[stage.treatment] for regime in regimes]
+            alike &= np.array([[np.array_equal(one, other) for other in given] for one in given])
+        if stage.outcome is not None:
+            found.append(alike.argmax(axis=1))
+    return np.array(found).T
+
+
 class _Reader:
     def __init__(self, name: Hashable, cohort: Cohort, treatments: dict[Hashable, Treatment]) -> None:
         self._name, self._cohort, self._treatments = name, cohort, treatments
         self._assigned: dict[Hashable, Codes] = {}
+        self._one_rule = False  # for all periods
 
     def read(self, rule: Any) -> Regime:
         cohort, count = self._cohort, len(self._treatments)
@@ -79,11 +92,14 @@ class _Reader:
                 f"Regime {self._name!r} is a {type(rule).__name__}. Give a value, a function of the "
                 "history, or a list with one of these for each treatment."
             )
-        rules = list(rule) if pd.api.types.is_list_like(rule) else [rule] * count
+        self._one_rule = not pd.api.types.is_list_like(rule)
+        rules = [rule] * count if self._one_rule else list(rule)
+        if [own is None for own in rules] == [period.treatment is None for period in cohort.periods]:
+            rules = [own for own in rules if own is not None]
         if len(rules) != count:
             raise ValueError(
-                f"Regime {self._name!r} has {len(rules)} entries, but there are {count} treatments. Give one "
-                "for each, or a single value or function for all."
+                f"Regime {self._name!r} has {len(rules)} entries, but the treatment columns are "
+                f"{listed(self._treatments)}. Give one for each, or a single value or function for all."
             )
         by_column = dict(zip(self._treatments, rules, strict=True))
         following = np.ones(cohort.table.rows, dtype=bool) if cohort.weights is None else cohort.weights > 0
@@ -119,7 +135,8 @@ class _Reader:
         if missing := int((found < 0).sum()):
             raise ValueError(
                 f"Regime {self._name!r} gives no treatment in period {stage.period} to {missing} of "
-                f"{len(rows)} rows. It must give one of {listed(treatment.levels)} to everyone."
+                f"{len(rows)} rows. It must give one of {listed(treatment.levels)} to everyone, also "
+                "where the history has gaps."
             )
         levels = treatment.levels
         codes = np.array([levels.index(value) if value in levels else -1 for value in distinct])[found]
@@ -140,7 +157,7 @@ class _Reader:
             history[name] = self._treatments[name].labels.take(codes[stage.at_risk]).array
         index = history.index = self._cohort.table.frame.index[stage.at_risk]
         try:
-            values = _call(rule, history, stage.period)
+            values = _call(rule, history, stage.period, self._one_rule)
         except Exception as error:
             raise ValueError(
                 f"Regime {self._name!r} failed in period {stage.period}. {type(error).__name__}: {error}\n"
@@ -162,14 +179,14 @@ class _Reader:
         return values
 
 
-def _call(rule: Callable[..., Any], history: pd.DataFrame, period: int) -> Any:
+def _call(rule: Callable[..., Any], history: pd.DataFrame, period: int, for_all: bool) -> Any:
     """Pass the period to a function that asks for it. A bound value, as in `lambda h, t=t`, is left alone."""
     try:
         parameters = list(inspect.signature(rule).parameters.values())[1:]
     except ValueError:  # some built-in callables have no signature
         parameters = []
     for own in parameters:
-        asks = own.default is own.empty or (own.name == "period" and own.default is None)
+        asks = own.default is own.empty or (own.name == "period" and (for_all or own.default is None))
         if asks and own.kind is own.POSITIONAL_ONLY:
             return rule(history, period)
         if asks and own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY):

@@ -11,12 +11,12 @@ from functools import partial
 
 import numpy as np
 
-from ..columns import Floats, Mask
+from ..columns import Codes, Floats, Mask
 from ..crossfit import Predictions, TwoStep
 from ..learners import Learner, bind
 from ._cohort import Cohort
 from ._models import StageModels
-from ._regimes import Regime
+from ._regimes import Regime, first_alike
 
 # As in `TMLE`, predictions are held this far inside the outcome's range, or less far if it is very skewed.
 _MARGIN, _SHARE_OF_MEAN = 0.0005, 0.01
@@ -37,6 +37,9 @@ class Sweep(TwoStep):
     ) -> None:
         self.stages, self.regimes, self.models, self.bound = cohort.stages, regimes, models, bound
         self.binary = cohort.binary
+        # Regimes that have not yet parted share their values, or their contrast would be mere noise.
+        alike = first_alike(regimes, cohort.stages)
+        self._sources: Codes = (alike * alike.shape[1] + np.arange(alike.shape[1])).ravel()
         self.weights = np.ones(cohort.table.rows) if cohort.weights is None else cohort.weights
         model = models[0].setting.outcome_model
         self._stays_inside = self.binary and isinstance(model, str) and model == "glm"
@@ -95,12 +98,13 @@ class Sweep(TwoStep):
         return models if rows is None else {name: own.compress(rows, axis=-1) for name, own in models.items()}
 
     def values(self, predictions: Predictions, rows: Mask | None) -> Floats:
-        return self._sweep(predictions["chance"], rows, lambda stage, _: predictions[str(stage)]).ravel()
+        found = self._sweep(predictions["chance"], rows, lambda stage, _: predictions[str(stage)])
+        return found.ravel()[self._sources]
 
     def influence(self, predictions: Predictions) -> Floats:
         influence = np.zeros(predictions["0"].shape)
         self._sweep(predictions["chance"], None, lambda stage, _: predictions[str(stage)], influence)
-        return influence.reshape(-1, len(self.weights))
+        return influence.reshape(-1, len(self.weights))[self._sources]
 
     def understatement(self) -> float:
         """Shared choices flatter each weight's factors in turn, but only one regression's residuals each."""

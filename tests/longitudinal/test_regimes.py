@@ -192,3 +192,29 @@ def test_a_response_without_noise_sets_off_no_search():
     df = cohort(300, periods=2)
     estimator = regimes(df, outcome="amount", time_varying=[["l1"], []], outcome_model="ensemble")
     assert estimator._problem(df).steps[0].understatement() < 1.02
+
+
+def test_regimes_agree_exactly_until_they_part():
+    df = cohort(events=True)
+    estimator = regimes(df, regimes={"late": [0, 0, 1], "never": 0})
+    difference = cj.jackknife(estimator, df, folds=5).contrast("late", "never")
+    assert list(difference.estimate == 0) == list(difference.se == 0) == [True, True, False]
+    assert difference.test().p_value == pytest.approx(difference.summary()["p_value"].iloc[-1])
+
+
+def test_one_rule_for_all_periods_gets_the_period_despite_a_default():
+    df = cohort()
+    rules = {"plain": when_high, "default": lambda history, period=1: when_high(history, period)}
+    assert regimes(df, regimes=rules).estimate(df).nunique() == 1
+
+
+def test_earlier_events_do_not_hide_a_period_with_few_followers():
+    rng = np.random.default_rng(0)
+    first, early = np.arange(1000) % 2, rng.random(1000) < 0.15
+    stops = np.arange(1000) < 60
+    df = pd.DataFrame({"w": rng.standard_normal(1000), "a1": first, "y1": early, "a2": first * ~stops})
+    df["y2"] = early | (~stops & (rng.random(1000) < 0.07))
+    estimator = regimes(df, covariates=["w"], regimes={"stop": [1, 0], "stay": 1})
+    with pytest.warns(UserWarning, match="Too few of those who still follow"):
+        flags = cj.jackknife(estimator, df, folds=5).summary()["flag"]
+    assert list(flags) == ["", "few events", "", ""]

@@ -131,7 +131,7 @@ REFUSED = [
     (DF, {"propensity_bound": None}, "propensity_bound is the least"),
     (DF, {"regimes": {(0, 1): (0, 1)}}, "Name each regime with text"),
     (DF, {"regimes": [1, 0]}, "regimes takes a dict"),
-    (DF, {"regimes": {"r": [1, 1, 0]}}, "has 3 entries, but there are 2 treatments"),
+    (DF, {"regimes": {"r": [1, 1, 0]}}, "has 3 entries, but the treatment columns are 'a1', 'a2'"),
     (DF, {"regimes": {"r": lambda h: h.l2 > 0}}, r"(?s)failed in period 1.*'w', 'z', 'l1'\)"),
     (DF, {"regimes": {"r": lambda h: h[["w", "z"]] > 0}}, r"returned the shape \(400, 2\)"),
     (DF, {"regimes": {"r": lambda h: None}}, "gives no treatment in period 1"),
@@ -143,3 +143,20 @@ REFUSED = [
 def test_a_fault_is_refused_by_name_before_any_model_is_looked_at(df, options, message):
     with pytest.raises(ValueError, match=message):
         estimate(df, **options, outcome_model="no model", propensity_model="no model")
+
+
+def test_missed_visits_stay_missed_in_imputed_frames():
+    df = cohort(events=True, dropout=True)
+    for t in (2, 3):
+        df.loc[df[f"c{t}"] == 1, [f"l{t}", f"a{t}"]] = np.nan
+    estimator, (frame,) = regimes(df), cj.impute(df, list(df), count=1)
+    assert_allclose(estimator.estimate(frame), estimator.estimate(df))
+    with pytest.raises(ValueError, match="'l2', 'a2' changed after causaljack"):
+        estimator.estimate(frame.sort_values("w"))
+
+
+def test_confounders_listed_by_variable_get_a_warning():
+    df = cohort(periods=2).assign(m1=lambda d: d.l1**2, m2=lambda d: d.l2**2)
+    with pytest.warns(UserWarning, match="puts l1, l2 all in period 1"):
+        result = cj.jackknife(regimes(df, time_varying=[["l1", "l2"], ["m1", "m2"]]), df, folds=4)
+    assert "l1, l2 in period 1; m1, m2 in period 2" in " ".join(repr(result).split())
