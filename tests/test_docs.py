@@ -50,6 +50,6 @@ def test_the_api_reference_has_every_public_name_and_signature():
     for name, thing in public.items():
         assert name in text
         assert inspect.getdoc(thing)
-        if f"{name}(" in text and callable(thing):
+        if re.search(rf"\b{name}\(", text) and callable(thing):
             parameters = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values()]
             assert f"{name}{inspect.Signature([p for p in parameters if p.name != 'self'])}" in text

@@ -3,7 +3,7 @@
 from ._account import Account
 from ._layout import Chart, Layout
 from ._text import REFERENCE, Facts, as_html, as_text, flag, further_columns, heading, readable
-from .report import Findings, is_page, render, report_start
+from .report import Findings, OverallTest, is_page, render, report_start
 
 __all__ = [
     "REFERENCE",
@@ -12,6 +12,7 @@ __all__ = [
     "Facts",
     "Findings",
     "Layout",
+    "OverallTest",
     "as_html",
     "as_text",
     "flag",

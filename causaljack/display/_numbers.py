@@ -42,6 +42,10 @@ def places_for(estimate: float, lower: float, upper: float, null: float = math.n
     places = (
         decimals(max(min(arms), min(max(arms) / 10, abs(estimate))), 2) if arms else decimals(estimate, 3)
     )
+    return clear_of_null(places, lower, upper, null)
+
+
+def clear_of_null(places: int, lower: float, upper: float, null: float) -> int:
     edges = [null, 0.0] if null == 1 else [null]
     for more in range(places, places + 3):
         if not any(limit != edge == round(limit, more) for limit in (lower, upper) for edge in edges):

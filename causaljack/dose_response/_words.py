@@ -40,16 +40,13 @@ def account(options: Any, covariates: Sequence[Hashable], binary: bool, details:
             "the estimate, of the same fit with its steps moved down and up, and of a less penalised fit"
         )
     if smoothness in _SHAPES:
-        details += (
-            f"The limits span those of {spanned}, each widened by its jackknife bias estimate.",
-            "Their coverage is known from simulation, not from a theorem.",
-        )
+        details += (f"The limits span those of {spanned}.",)
     if options.penalty in _PENALTIES or smoothness == "smooth":
         details += (f"The penalty was chosen {'again in each refit' if options.retune else 'on all rows'}.",)
     target = f"{'risk of' if binary else 'mean'} {options.outcome}"
     return Account(
         f"the {target} if everyone received a given value of {options.dose}",
-        "averaging an outcome model's predictions over the rows (g-computation)",
+        "g-computation, which averages an outcome model's predictions over the rows",
         tuple(map(str, covariates)),
         tuple(models),
         (

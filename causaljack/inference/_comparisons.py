@@ -11,7 +11,7 @@ import pandas as pd
 from ..columns import Codes, Floats, Mask, listed, warn
 from ..display import REFERENCE
 from ._critical import pointwise_value
-from ._derived import TIMES, Rows, derive, keep_groups, level_name, positions, short
+from ._derived import TIMES, Rows, derive, keep_groups, level_name, positions, short, span
 from ._description import Component, Description, joined_flags
 from ._protocol import Replicates
 from ._record import Record
@@ -108,7 +108,11 @@ def pairwise(record: Record) -> tuple[Record, str]:
             [found, *map(within[first].get_level_values, range(within.nlevels))]
         )
         measures = ", ".join(map(str, within[chosen].unique()))
-        claim += f" in {measures}" if old.shape == "points" else " at any point"
+        claim += (
+            f" in {measures}"
+            if old.shape == "points"
+            else f" at any point {span(index.get_level_values(-1))}"
+        )
     flags = [joined_flags(old.components[k].flag for k in pair) for pair in zip(first, second, strict=True)]
     kinds = [replace(_RATIO if d else Component(), flag=f) for d, f in zip(divided, flags, strict=True)]
     new = replace(old, index=found, components=kinds, trend=0)

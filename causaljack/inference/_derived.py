@@ -159,6 +159,11 @@ def short(label: Any) -> str:
     return f"{label:.6g}" if isinstance(label, float) else str(label)
 
 
+def span(axis: "pd.Index") -> str:
+    """Word the stretch of a curve, as "from time = 12 to 36"."""
+    return f"from {place(axis, int(axis.argmin()))} to {short(axis[int(axis.argmax())])}"
+
+
 def place(index: "pd.Index", position: int) -> str:
     """Word a component's label, as "sex = 1, time = 97"."""
     levels = map(index.get_level_values, range(index.nlevels))
@@ -177,7 +182,7 @@ def positions(index: "pd.Index", label: Any, level: Any) -> Codes:
     if not found.any():
         for other in range(index.nlevels):
             if label in list(index.unique(other)):
-                hint = f"It is a label of level {other}, " + (
+                hint += f" It is a label of level {other}, " + (
                     "which contrast compares." if level == -1 else f"so first use select with level={other}."
                 )
         raise ValueError(f"The result has no {level_name(index, level)} {label!r}. {hint}")

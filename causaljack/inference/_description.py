@@ -65,6 +65,11 @@ class Description:
         steps = self.shape == "steps"
         return Layout(self.title, self.axis_label, self.value_label, steps, margins, self.measure)
 
+    @property
+    def of_risks(self) -> bool:
+        """Whether means are risks. A difference of risk differences reaches 2, and a ratio has no bound."""
+        return "events" in self.tables or any(own.highest in (1, 2) for own in self.components)
+
     def charts_without_outline(self) -> dict[str, Chart]:
         """For values that the outlined curve no longer shows, though they step where it does."""
         return {name: Chart("source") if c.kind == "outline" else c for name, c in self.charts.items()}

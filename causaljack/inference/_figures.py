@@ -62,7 +62,7 @@ class Figures(Intervals):
         summary["null"] = np.where(summary["p_value"].notna(), [c.null for c in components], np.nan)
         summary["log"] = [(scale or c.scale) == "log" for c in components]
         if description.shape == "points":
-            summary["risk"] = [c.highest in (1, 2) for c in components]  # or a difference of risk differences
+            summary["risk"] = description.of_risks
             known = self._record.versions or any(c.size for c in components)  # older results saved no sizes
             summary["size"] = [(c.size or self._record.rows) if known else 0 for c in components]
             return plots.forest(sheet, summary, description.layout, level)

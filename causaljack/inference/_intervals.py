@@ -11,7 +11,7 @@ from ..columns import Floats, check_choice, check_count, check_fraction, listed,
 from ._answers import JointTest, numbers_needed
 from ._comparisons import pairwise
 from ._critical import Maximum, pointwise_value
-from ._derived import place
+from ._derived import place, span
 from ._limits import Spread, outside_domain, tightened
 from ._plan import PAPER
 from ._runner import steady_arithmetic
@@ -148,7 +148,9 @@ class Intervals(Statistics):
         sizes = statistics[..., tested].min(axis=0).max(axis=0).clip(min=0)
         best = np.lexsort([-sizes, p_values])[0]
         nulls = " or ".join(f"{value:g}" for value in np.unique(null[tested]))
-        claim = f"all {tested.size} values are at their null, {nulls}"
+        is_curve = self._record.description.shape != "points"
+        stretch = f" {span(self._index[tested].get_level_values(-1))}" if is_curve else ""
+        claim = f"all {tested.size} values{stretch} are at their null, {nulls}"
         claim = f"the value is {nulls}" if tested.size == 1 else claim
         notes, deciding = [], tested[best]
         if flag := self._record.description.components[deciding].flag:

@@ -57,6 +57,7 @@ class Presentation(Figures):
             scale=self._scales(scale),
             dof=spread.dof,
             fmi=spread.missing_information,
+            size=[component.size for component in description.components],
             clipped=[lower == own.lowest or upper == own.highest for own, lower, upper in ends],
         )
         if description.shape != "points":
@@ -66,7 +67,7 @@ class Presentation(Figures):
             facts=record.facts,
             level=level,
             table=table,
-            risk=any(component.highest in (1, 2) for component in description.components),
+            risk=description.of_risks,
             axis_label=description.axis_label,
             value_label=description.value_label,
             measure=description.measure,
@@ -79,7 +80,7 @@ class Presentation(Figures):
             tests=self._overall_tests() if (scale, bias_corrected) == (None, None) else [],
         )
 
-    def _overall_tests(self) -> list[tuple[str, Any, float, str]]:
+    def _overall_tests(self) -> list[display.OverallTest]:
         """Test a contrast's whole curve, or else whether groups or doses differ, a measure at a time."""
         record, index = self._record, self._index
         shape = record.description.shape
@@ -94,7 +95,11 @@ class Presentation(Figures):
         for measure, part in parts.items():
             with caught_warnings() as caught, suppress(ValueError):  # nothing to compare, or far too much
                 test = Intervals(part).test(equal=equal)
-                found.append((test.hypothesis, measure, test.p_value, " ".join(text for _, text in caught)))
+                caution, deciding = (
+                    " ".join(text for _, text in caught),
+                    "" if shape == "points" else test.place,
+                )
+                found.append(display.OverallTest(test.hypothesis, measure, test.p_value, deciding, caution))
         return found
 
     def _svg(self, **options: Any) -> bytes:

@@ -16,6 +16,7 @@ from ._derived import mapped, selected
 from ._description import Scale
 from ._intervals import SCALES
 from ._presentation import Presentation
+from ._record import Record
 
 
 class JackknifeResult(Presentation):
@@ -27,12 +28,13 @@ class JackknifeResult(Presentation):
     recommends, and ``scale="identity", bias_corrected=False`` is always the paper's plain formula.
     """
 
+    def __init__(self, record: Record) -> None:
+        # Release 0.1.0 pickled the record itself, which needs the same migration as its saved files.
+        old = "plan" not in vars(record)
+        super().__init__(_storage.restore(_storage.pickled(record) | {"version": 2}) if old else record)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return load, (_storage.pickled(self._record),)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Release 0.1.0 pickled the record itself, which needs the same migration as its saved files."""
-        super().__init__(_storage.restore(_storage.pickled(state["_record"]) | {"version": 2}))
 
     def map(
         self, f: Callable[["pd.Series[float]"], Any], *, scale: str | None = None, null: float | None = None

@@ -108,3 +108,12 @@ def test_a_selected_measure_still_names_the_axis_and_the_column(tmp_path):
     assert ratios.plot().get_xlabel() == "Odds ratio (log scale)"
     ratios.contrast(1, 0, kind="ratio").report(tmp_path / "table.md")
     assert "| Ratio of odds ratio (95% CI) |" in (tmp_path / "table.md").read_text(encoding="utf-8")
+
+
+def test_risks_stay_risks_in_a_ratio_and_a_subgroups_table_has_its_size(tmp_path):
+    df = study()
+    result = cj.jackknife(effect(outcome="sick", group="z", covariates=["kind"]), df, folds=5)
+    ratio = result.select(["mean_treated", "mean_control"], level=1).contrast(1, 0, kind="ratio")
+    assert ratio.plot().get_xlabel().startswith("Ratio of risk of sick")
+    result.select(1).report(tmp_path / "table.md")
+    assert f"| Risk ratio | {df.z.sum()} |" in (tmp_path / "table.md").read_text(encoding="utf-8")

@@ -233,3 +233,9 @@ def test_a_printed_result_says_what_was_done():
         "seed 3",
     ]:
         assert part in text
+
+
+def test_the_null_stays_in_view_when_the_band_is_far_from_it():
+    df = study(600).assign(time=lambda d: d.time * np.where(d.a, 1, 0.1))
+    difference = cj.jackknife(curve(group="a", times=np.linspace(1, 2, 30)), df, folds=5).contrast(1, 0)
+    assert difference.plot().get_ylim()[0] <= 0 < 0.1 < difference.band()["lower"].min()

@@ -224,7 +224,8 @@ def test_curves_get_the_overall_test_that_suits_them(df, page_of):
     curves = cj.jackknife(cj.KaplanMeier(time="t", event="e", group="a", times=[0.5, 1, 2]), df)
     ratio = curves.contrast(1, 0, kind="ratio")
     for result, test in [(curves, curves.test(equal=True)), (ratio, ratio.test())]:
-        assert f"Overall test that {test.hypothesis}: P = {p_value(test.p_value)}." in page_of(result).text
+        found = f"P = {p_value(test.p_value)}, with the strongest evidence at {test.place}."
+        assert f"Overall test that {test.hypothesis}: {found}" in page_of(result).text
     assert "Overall test" not in page_of(curves.select(1)).text
     assert "Overall test" not in page_of(ratio, scale="identity").text  # it would not match that band
 

@@ -164,3 +164,13 @@ def test_a_test_names_the_deciding_value_and_its_flag():
     with pytest.warns(UserWarning, match="one ratio minus another"):
         subtracted = subgroups().select("odds_ratio", level=1).contrast("p", "q")
     assert "flagged (ratios subtracted)" in repr(subtracted.test())
+
+
+def test_a_late_grid_is_warned_of_and_a_test_names_its_span():
+    df = study(600).assign(kind=lambda d: d.kind.where(d.index > 30, "rare"))
+    df.loc[df.kind == "rare", "time"] += 6
+    with pytest.warns(UserWarning, match="Bands and tests say nothing of the time before"):
+        result = cj.jackknife(curve(group="kind"), df, folds=5)
+    start = result.estimate.index.get_level_values("time").min()
+    for found in (result.contrast("p", "q").test(), result.test(equal=True)):
+        assert f"from time = {start:.6g} to " in found.hypothesis

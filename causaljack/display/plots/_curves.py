@@ -23,7 +23,7 @@ _MOST_BANDS = 3  # more would hide each other, and the curves
 # The widest gaps that are bridged, as shares of the grid's span. A step is wrong sooner than a slope.
 _LINE_GAP, _STEP_GAP = 1 / 7.5, 1 / 23
 # How far a step function may move unseen within a wide gap, and a narrow one, as shares of its range.
-_UNSEEN_WIDE, _UNSEEN_NARROW = 0.03, 0.15
+_UNSEEN_WIDE, _UNSEEN_NARROW = 0.06, 0.15
 _TICK: dict[str, Any] = {"marker": "|", "markersize": 6, "markeredgewidth": 0.8, "linestyle": ""}
 _LIMITS = ["lower", "upper", "band_lower", "band_upper"]
 
@@ -96,8 +96,9 @@ def curves(sheet: Sheet, summary: pd.DataFrame, layout: Layout, level: float, sh
     shade = COLOURS[0] if len(groups) == 1 else GREY
     keyed = _limit_keys(show, dense, shade, percent(level)) | doubts
     legend += [(handle, sheet.say(label)) for label, handle in keyed.items()]
-    if len(nulls) == 1 and (log or summary["band_lower"].min() < nulls[0] < summary["band_upper"].max()):
+    if len(nulls) == 1:
         ax.axhline(nulls[0], **NULL_LINE)
+        ax.autoscale_view(scalex=False)
     if (table["x"] % 1 == 0).all():
         ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     ax.set_xlabel(sheet.say(layout.axis_label))

@@ -33,6 +33,7 @@ def _draw_shares(sheet: Sheet, table: pd.DataFrame) -> list[tuple[Any, str]]:
     shares, series = counts / counts.sum().clip(lower=1), counts.shape[1]
     top, mirrored = shares.to_numpy().max(), series == 2
     count = 1 if mirrored else series
+    last = table["right"][counts.any(axis=1)].max()  # the least of many chances is never near 1
     panels = sheet.open("", max(4, 0.7 + 1.15 * count), count, count - 1)
     legend: list[tuple[Any, str]] = []
     for position, (name, own) in enumerate(shares.items()):
@@ -55,9 +56,10 @@ def _draw_shares(sheet: Sheet, table: pd.DataFrame) -> list[tuple[Any, str]]:
         else:
             ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
         bottom, upper = np.maximum(shares.max(), top / 3) * [-1, 1] if mirrored else (0, top)
-        ax.set(xlim=(edges[0], edges[-1]), ylim=(1.06 * bottom, 1.06 * upper))
+        ax.set(xlim=(edges[0], edges[-1] if mirrored else last), ylim=(1.06 * bottom, 1.06 * upper))
         ax.yaxis.set_major_formatter(FuncFormatter(_percentage))
-    panels[count // 2].set_ylabel(sheet.say("Share of rows" + " (square-root scale)" * bool(top > _DOMINANT)))
+    scale = " (square-root scale)" if mirrored else " (√ scale)"  # a panel of many is short
+    panels[count // 2].set_ylabel(sheet.say("Share of rows" + scale * bool(top > _DOMINANT)))
     return legend
 
 

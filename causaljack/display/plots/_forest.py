@@ -127,7 +127,8 @@ def _draw_panel(ax: Axes, rows: pd.DataFrame) -> None:
 
 def _in_print(rows: pd.DataFrame) -> list[str]:
     """Round as the report's table does, but alike down a panel whose rows nearly agree."""
-    numbers = rows[["estimate", "lower", "upper", "null"]].to_numpy()
+    numbers = rows[["estimate", "lower", "upper", "null"]].to_numpy(copy=True)
+    numbers[numbers[:, 1] == numbers[:, 2], 1:3] = np.nan  # no spread is no interval
     places = np.array([places_for(*row) for row in numbers])
     if np.ptp(places) == 1:
         places[:] = places.max()

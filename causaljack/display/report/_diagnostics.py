@@ -26,14 +26,20 @@ GUIDES = {
     ),
     "baseline": (
         "Baseline characteristics",
-        "Mean (SD) or n (%). SMD, the (largest) standardised mean difference from the first group.",
+        "Mean (SD) or n (%). SMD, the (largest) standardised mean difference from the first group. Counts "
+        "are never weighted. Any sampling weights apply to all other figures, and “weighted” columns add the "
+        "weights for treatment.",
     ),
     "events": ("Events", "Counts are not weighted."),
     "at_risk": ("Numbers at risk", "Where few remain, the curve is uncertain."),
-    "crude": ("Crude and adjusted estimates", "The gap between them shows how much the adjustment matters."),
+    "crude": (
+        "Crude and adjusted estimates",
+        "The gap between them shows how much the adjustment matters. Any sampling weights apply to both.",
+    ),
     "arms": (
         "Weights and propensities",
-        "An effective size far below the number observed means that a few large weights decide the estimate.",
+        "An effective size far below the number observed means that a few large weights decide the estimate. "
+        "The propensity is the one in the figure of overlap.",
     ),
     "followers": (
         "Followers of each regime",

@@ -52,6 +52,9 @@ def estimates(found: Findings, shown: Mask | None = None) -> Table:
         if (own & varies).any():  # one precision down a curve, but for points far smaller than the rest
             usual = math.ceil(np.median(places[own & varies]))
             places[own] = np.where(varies[own] & (places[own] > usual + 1), places[own] - 1, usual)
+    places = np.array(
+        [_numbers.clear_of_null(own, *row[1:]) for own, row in zip(places, numbers, strict=True)]
+    )
     table = table.assign(places=places, varies=varies)
     table, left_out = (table, table.head(0)) if shown is None else (table[shown], table[~shown])
     rows = table.to_dict("records")
@@ -78,14 +81,17 @@ def estimates(found: Findings, shown: Mask | None = None) -> Table:
         notes.append(
             f"A CI holds at its own point; the band holds at all {len(found.table):,} points at once."
         )
+    if not found.is_curve and table["size"].between(1, found.facts.rows - 1).any():
+        columns.insert(0, ("N", [f"{size or found.facts.rows:,}" for size in table["size"]]))
     if (nulls := table["null"].where(table["p_value"].notna())).nunique() > 1:
         columns.append(("Null", _numbers.cells(nulls)))
     columns += [("P value", list(map(_numbers.p_value, table["p_value"]))), ("Remark", list(table["flag"]))]
     notes += [_tested(table), *map(capitalised, flag_meanings(table["flag"]))]
-    for hypothesis, measure, p, caution in found.tests:
+    for hypothesis, measure, p, place, caution in found.tests:
         hypothesis += f" ({found.name(measure)})" * (measure is not None)
         relation = re.sub(r"^([<>])?", lambda sign: f"{sign[0] or '='} ", _numbers.p_value(p))
-        notes += [f"Overall test that {hypothesis}: P {relation}.", caution]
+        strongest = f", with the strongest evidence at {place}" * bool(place)
+        notes += [f"Overall test that {hypothesis}: P {relation}{strongest}.", caution]
     if len(left_out):
         flags = left_out["flag"][left_out["flag"] != ""].value_counts(sort=False)
         flagged = ", ".join(f"“{flag}” at {count}" for flag, count in flags.items())

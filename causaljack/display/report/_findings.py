@@ -9,10 +9,18 @@ from .._names import in_words
 from .._text import Facts
 
 
+class OverallTest(NamedTuple):
+    hypothesis: str
+    measure: Any  # None if it concerns all values
+    p_value: float
+    place: str  # the point of a curve that decides
+    caution: str
+
+
 class Findings(NamedTuple):
     facts: Facts
     level: float
-    table: pd.DataFrame  # the summary, with null, scale, dof, fmi, clipped, and a curve's band
+    table: pd.DataFrame  # the summary, with null, scale, dof, fmi, size, clipped, and a curve's band
     risk: bool  # whether the means are risks
     axis_label: str
     value_label: str
@@ -23,7 +31,7 @@ class Findings(NamedTuple):
     diagnostics: dict[str, pd.DataFrame]
     charts: dict[str, Chart]
     figures: dict[str, bytes]  # SVG: of the "estimate", and of diagnostics by their names
-    tests: list[tuple[str, Any, float, str]]  # each one's hypothesis, measure or None, p-value and caution
+    tests: list[OverallTest]
 
     @property
     def is_curve(self) -> bool:
