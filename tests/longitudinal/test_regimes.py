@@ -79,7 +79,7 @@ def test_a_period_without_events_or_censoring_adds_no_risk(df):
 
 def test_followers_without_events_are_flagged(df):
     df = df[(df.a1 == 0) | (df.y1 != 1)]
-    with pytest.warns(UserWarning, match=r"Fewer than 5 .* \('always', 1\)\."):
+    with pytest.warns(UserWarning, match=r"Too few .* have the event.* \('always', 1\)\."):
         summary = cj.jackknife(regimes(df), df, folds=3).summary()
     assert summary.loc[("always", 1), "estimate"] == 0
     assert "few events" in summary.loc[("always", 1), "flag"]

@@ -65,6 +65,7 @@ def test_columns_may_be_named_by_integers(expected):
     assert_allclose(estimator.estimate(DF.set_axis(range(DF.shape[1]), axis=1)), expected)
 
 
+@pytest.mark.filterwarnings("ignore:Too few of those")
 def test_a_category_is_its_indicators_and_a_treatment_may_be_words():
     stage = pd.cut(DF.l2, [-9, -0.5, 0.5, 9], labels=["low", "middle", "high"])
     df = DF.assign(stage=stage.astype(object), middle=stage == "middle", high=stage == "high")

@@ -137,7 +137,7 @@ def period_bounds(timelines: Sequence[Timeline], basis: Floats) -> Floats:
 
 
 def _turn_in_censoring(timelines: Sequence[Timeline], basis: Floats) -> float | None:
-    """Return the time after which other kinds of people are censored, if there plainly is one.
+    """Return the first time after which other kinds of people are censored, if there plainly is one.
 
     So it is when dropout gives way to the study's closing date. A period across that time would blame the
     early dropout on late entry. The test is a cumulative sum of Schoenfeld residuals.
@@ -149,11 +149,20 @@ def _turn_in_censoring(timelines: Sequence[Timeline], basis: Floats) -> float | 
         times.append(own.times[at])
         residuals.append(ordered[:, at] - tail_sums(ordered)[:, at] / (len(own.rows) - at))
     order = np.argsort(moments := np.concatenate(times), kind="stable")
-    ends = np.flatnonzero(np.diff(moments[order]))  # of the ties but the last
-    if not (len(ends) and len(basis)):
-        return None
-    centred = np.hstack(residuals)[:, order]
-    centred -= centred.mean(axis=1, keepdims=True)
+    moments, scores = moments[order], np.hstack(residuals)[:, order]
+    count = len(moments)
+    # The plainest turn may lie within the closing, as ever earlier entrants leave. So look again before it.
+    while before := _exits_before_turn(moments[:count], scores[:, :count]):
+        count = before
+    return float(moments[count - 1]) if count < len(moments) else None
+
+
+def _exits_before_turn(times: Floats, scores: Floats) -> int:
+    """Count the exits up to the plainest change in the mean of their covariate × exit scores, or give 0."""
+    ends = np.flatnonzero(np.diff(times))  # of the ties but the last
+    if not (len(ends) and len(scores)):
+        return 0
+    centred = scores - scores.mean(axis=1, keepdims=True)
     sums = centred.cumsum(axis=1)[:, ends] / np.linalg.norm(centred, axis=1, keepdims=True).clip(1e-6)
     sizes = np.abs(sums).max(axis=0)
-    return float(moments[order][ends[sizes.argmax()]]) if sizes.max() > _PLAIN_TURN else None
+    return int(ends[sizes.argmax()]) + 1 if sizes.max() > _PLAIN_TURN else 0

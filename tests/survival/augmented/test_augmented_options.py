@@ -182,7 +182,7 @@ def test_extreme_propensities_are_bounded_with_one_warning():
         ({"event": "site"}, "event_value"),
         ({"covariates": ["x", "time"]}, "'time'"),
         ({"censoring_model": LinearSVC()}, "censoring_model.*no probabilities"),
-        ({"censoring_model": "cox", "covariates": []}, "censoring_model must be"),
+        ({"censoring_model": "km", "covariates": []}, "censoring_model must be"),
     ],
     ids=str,
 )

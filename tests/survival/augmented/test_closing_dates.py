@@ -7,13 +7,14 @@ from numpy.testing import assert_allclose
 from sklearn.dummy import DummyClassifier
 
 import causaljack as cj
+from causaljack.survival.augmented import _hazards
 
 TRIAL = {"time": "time", "event": "event", "treatment": "a", "propensity": 0.5}
 
 
-def staggered(n):
+def staggered(n, seed=0):
     """People enter over three years and the trial closes at eight. The frail fail, and drop out, sooner."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     frail, entry = rng.random(n) < 0.2, rng.uniform(0, 3, n)
     time = rng.exponential(np.where(frail, 4, 40))
     end = np.minimum(8 - entry, rng.exponential(np.where(frail, 4, 400)))
@@ -28,6 +29,18 @@ def test_the_censoring_model_alone_corrects_for_dropout_beside_a_closing_date():
     crude = cj.KaplanMeier(time="time", event="event", times=[4.9]).estimate(df).item()
     assert abs(estimator.estimate(df).mean() - truth) < 0.015 < crude - truth
     assert estimator.analytic_se(df).max() < 0.01
+
+
+@pytest.mark.filterwarnings("ignore:Covariate 'entry'")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_period_ends_where_the_closing_begins(seed, monkeypatch):
+    found, original = [], _hazards.period_bounds
+    monkeypatch.setattr(_hazards, "period_bounds", lambda *given: found.append(original(*given)) or found[0])
+    models = {"outcome_model": "glm", "censoring_model": "glm", "cross_fit": False}
+    cj.SurvivalAIPW(**TRIAL, **models, covariates=["frail", "entry"], times=[2]).estimate(
+        staggered(6000, seed)
+    )
+    assert np.abs(found[0] - 5).min() < 0.05
 
 
 def test_proportional_hazards_name_the_column_that_defeats_them():
