@@ -142,7 +142,7 @@ def large():
     peak = peak_megabytes(f"import sys; sys.path[:0] = {sys.path[:1]!r}; import hal; hal.large_band()")
     after = os.times()
     taken = after.children_user + after.children_system - before.children_user - before.children_system
-    report("Default band, n = 100,000, 5 covariates", taken, "s", at_most=120)
+    report("Default band, n = 100,000, 5 covariates", taken, "s", at_most=28)
     report("Its peak memory", peak, "MB", at_most=2000)
 
 

@@ -65,14 +65,13 @@ def test_columns_may_be_named_by_integers(expected):
     assert_allclose(estimator.estimate(DF.set_axis(range(DF.shape[1]), axis=1)), expected)
 
 
-@pytest.mark.filterwarnings("ignore:Too few of those")
 def test_a_category_is_its_indicators_and_a_treatment_may_be_words():
     stage = pd.cut(DF.l2, [-9, -0.5, 0.5, 9], labels=["low", "middle", "high"])
     df = DF.assign(stage=stage.astype(object), middle=stage == "middle", high=stage == "high")
     df[["middle", "high"]] = df[["middle", "high"]].astype(float).where(AT_RISK)
-    coded = estimate(df, time_varying=[None, ["middle", "high"]], regimes={"late": [0, 1]})
+    coded = estimate(df, time_varying=[None, ["middle", "high"]], regimes={"always": 1})
     df[["a1", "a2"]] = df[["a1", "a2"]].map({0: "none", 1: "drug"}.get)
-    assert_allclose(estimate(df, time_varying=[[], ["stage"]], regimes={"late": ["none", "drug"]}), coded)
+    assert_allclose(estimate(df, time_varying=[[], ["stage"]], regimes={"always": "drug"}), coded)
     with pytest.raises(ValueError, match=r"'a1' \(treatments\) has the values 'drug', 'none'.*regimes="):
         estimate(df, regimes=None)
 

@@ -40,7 +40,8 @@ def test_a_period_ends_where_the_closing_begins(seed, monkeypatch):
     cj.SurvivalAIPW(**TRIAL, **models, covariates=["frail", "entry"], times=[2]).estimate(
         staggered(6000, seed)
     )
-    assert np.abs(found[0] - 5).min() < 0.05
+    # Dropouts are sparse, so the turn may be a few of them early. A late one would take in the closing.
+    assert ((found[0] > 4.85) & (found[0] < 5.02)).any()
 
 
 def test_proportional_hazards_name_the_column_that_defeats_them():
