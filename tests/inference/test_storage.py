@@ -151,6 +151,17 @@ def test_files_of_format_version_2_still_open(name):
     assert expected["design"] in repr(result)
 
 
+@pytest.mark.parametrize("name", ["effect", "survival_ratio", "regimes"])
+def test_files_of_format_version_3_still_open(name, tmp_path):
+    result = cj.load(DATA / "saved" / "v3" / f"{name}.json")
+    expected = json.loads((DATA / "saved" / "v3" / "expected.json").read_text(encoding="utf-8"))[name]
+    assert_allclose(result.band(), expected["band"], rtol=1e-7)
+    assert_allclose(result.test().p_value, expected["p_value"], rtol=1e-7)
+    assert set(expected["diagnostics"]) <= set(result.diagnostics)
+    result.report(tmp_path / "report.html")
+    assert "no unmeasured confounding" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_a_pickle_names_only_the_public_loader():
     steps = pickletools.genops(pickle.dumps(RESULTS["survival"](), protocol=3))
     assert [name for step, name, _ in steps if step.name == "GLOBAL"] == ["causaljack load"]
