@@ -56,14 +56,23 @@ def _standardised(terms: Floats, weights: Floats) -> Floats:
     return np.asarray(shifted / np.where(spread > 0, spread, 1)[:, None])
 
 
+def _as_information(weights: Floats, outcome: Floats) -> Floats:
+    """Scale the weights to add up to the effective size for the outcome's mean.
+
+    Kish's size would make a thousand oversampled cases count as ten, and no bend could then show.
+    """
+    weights = weights / weights.max()
+    squares = weights * np.square((outcome - np.average(outcome, weights=weights)) / np.ptp(outcome))
+    return np.asarray(weights * squares.sum() / (weights @ squares))
+
+
 class SmoothCurves:
     """The curve at the likeliest stiffness, and at the least that the data leave plausible."""
 
     def __init__(self, recipe: Recipe) -> None:
         x, outcome, weights, binary = self._sample = recipe.sample
         self._tuned: dict[str, float] = {}
-        weights = weights / weights.max()
-        weights = weights * weights.sum() / (weights @ weights)  # They add up to the effective size.
+        weights = _as_information(weights, outcome)
         # From here on, the grid follows the rows' own doses.
         rows, doses = len(x), np.r_[x[:, DOSE], recipe.grid]
         scaled = _standardised(doses[None], np.pad(weights, (0, len(recipe.grid))))
@@ -95,7 +104,7 @@ class SmoothCurves:
         is_bend = np.pad(np.ones(len(bends)), (2, len(basis) - len(alone)))
         ridge = (1 - is_bend) * (_LOGISTIC_RIDGE if binary else _LINEAR_RIDGE * weights.sum())
         ridge[0] = 0
-        stiffnesses, self._dofs = choose_stiffness(likelihood, ridge, is_bend)
+        stiffnesses, self._dofs = choose_stiffness(likelihood, ridge, is_bend, recipe.tuning.clusters)
         # A refit keeps these penalties on fewer rows, so the jackknife's bias estimate sees the smoothing.
         self._penalties = ridge + stiffnesses[:, None] * is_bend
         self._fits = [
