@@ -15,7 +15,7 @@ def dose_response(
     covariates: Covariates = None,
     doses: Annotated[list[str] | None, flag("DOSES", "Where to estimate the curve, with commas.")] = None,
     smoothness: Annotated[
-        str, flag("KIND", "adaptive (default), smooth (no jumps), 0, 1 or 2.")
+        str, flag("KIND", "adaptive (default), smooth (gentle bends), 0, 1 or 2.")
     ] = "adaptive",
     penalty: Annotated[str, flag("RULE", "undersmooth (default), cv or a number.")] = "undersmooth",
     knots: Annotated[list[str] | None, flag("COUNTS", "Knots for each degree, such as 20,10.")] = None,

@@ -15,7 +15,7 @@ from ..columns import check_choice, check_fraction, nearest
 from ..display import as_text, further_columns, readable
 from ..inference import JackknifeResult, write_atomically
 from ._deriving import CODES, Find, compared, selected
-from ._messages import in_flags, printable
+from ._messages import WARNED, in_flags, printable, say
 from ._options import Output, split
 from ._tables import as_records, by_bin, diagnostic_text, write_csv
 from ._targets import check_distinct, check_figure_path, check_report_path, check_result_path
@@ -165,6 +165,10 @@ def _write(table: pd.DataFrame, settings: dict[str, Any], text: str, output: Out
         print(json.dumps(settings | {"results": as_records(table)}, indent=2, default=str))
     elif output.csv:
         write_csv(table)
+        warned = list(map(in_flags, WARNED))
+        for note in settings["notes"]:  # A table has no place for them, and some are cautions.
+            if note not in warned:
+                say(f"Note: {note}")
     else:
         print(printable(text))
 

@@ -6,6 +6,8 @@ from ..columns import Floats, independent_columns, warn
 from ..learners.hal import column_scales
 
 _FEW_EVENTS = 10
+_LEAST_FREE = 0.02  # the share of the dose's variance that the covariates leave
+_ENOUGH_ROWS, _MOST_PAIRED = 5000, 15
 
 
 def has_few_events(outcome: Floats, title: str) -> bool:
@@ -20,7 +22,7 @@ def has_few_events(outcome: Floats, title: str) -> bool:
     return count < _FEW_EVENTS
 
 
-def refuse_determined_dose(x: Floats, title: str) -> None:
+def check_dose_is_free(x: Floats, title: str) -> None:
     """The lasso would share the effect arbitrarily between the dose and its copy, and seem sure of it."""
     centred = ((x - x.mean(axis=0)) / column_scales(x, np.ones(len(x))))[:, ::-1]  # The dose comes last.
     if x.shape[1] < len(x) and not independent_columns(centred.T @ centred)[-1]:
@@ -28,6 +30,23 @@ def refuse_determined_dose(x: Floats, title: str) -> None:
             f"{title} is a linear combination of the covariates, so its effect cannot be told from theirs. "
             "Leave out the covariates that it is computed from."
         )
+    if (free := _unexplained(centred[:: 1 + len(x) // _ENOUGH_ROWS])) < _LEAST_FREE:
+        warn(
+            f"{title} is all but fixed by the covariates, which explain {1 - free:.1%} of its variance. Its "
+            "effect can hardly be told from theirs, whatever the band says. Leave out any covariates that "
+            "it is computed from."
+        )
+
+
+def _unexplained(columns: Floats) -> float:
+    """The share of the last column's variance that the others' powers and products leave; 1 on few rows."""
+    others, dose = columns[:, :-1], columns[:, -1]
+    first, second = np.triu_indices(others.shape[1] if others.shape[1] <= _MOST_PAIRED else 0, 1)
+    terms = np.c_[np.ones(len(dose)), others, others**2, others**3, others[:, first] * others[:, second]]
+    if len(dose) < 2 * terms.shape[1] + 10 or not np.ptp(dose):
+        return 1.0
+    misses = dose - terms @ np.linalg.lstsq(terms, dose, rcond=None)[0]
+    return float(misses @ misses / (len(dose) - terms.shape[1]) / dose.var())
 
 
 def warn_of_outliers(x: Floats, titles: list[str]) -> None:

@@ -20,7 +20,7 @@ from ..columns import (
 from ..diagnostics import data_sentences
 from ..inference import Chart, Component, Description, Estimator, steady_arithmetic
 from ..learners.hal import BasisOptions, Tuning, check_options
-from ._checks import has_few_events, refuse_determined_dose, warn_of_outliers
+from ._checks import check_dose_is_free, has_few_events, warn_of_outliers
 from ._diagnostics import by_dose
 from ._doses import default_grid, given_grid, histogram, support_flags
 from ._plug_in import DOSE, Sample
@@ -46,11 +46,11 @@ class HALDoseResponse(Estimator):
     doses : list of numbers or timedeltas, optional
         The grid. By default, about 20 observed doses from the 5th to the 95th percentile.
     smoothness : "adaptive", "smooth", 0, 1 or 2, default "adaptive"
-        ``"adaptive"`` allows both bends and jumps. ``"smooth"`` assumes that the curve has no jump or
-        sharp corner, and gives narrower limits: HAL chooses the covariates' terms, and the dose gets
-        a penalised spline. Both bands are envelopes of several fits, whose coverage is known from
-        simulation, not from a theorem. A number gives one HAL of steps, hinges or squared hinges; 1 is
-        the paper's.
+        ``"adaptive"`` allows both bends and jumps. ``"smooth"`` assumes that the curve has no jump,
+        sharp corner or narrow peak, and on several hundred rows mostly gives narrower limits: HAL chooses
+        the covariates' terms, and the dose gets a penalised spline. Both bands are envelopes of several
+        fits, whose coverage is known from simulation, not from a theorem. A number gives one HAL of
+        steps, hinges or squared hinges; 1 is the paper's.
     penalty : "undersmooth", "cv" or float, default "undersmooth"
         ``"undersmooth"`` is the cross-validated penalty divided by √log n. With ``smoothness="smooth"``
         it selects the covariates' terms, and the data choose the spline's stiffness.
@@ -63,8 +63,8 @@ class HALDoseResponse(Estimator):
     retune : bool or "all", default False
         What is chosen again without each jackknife fold: nothing, the penalty (``True``), or the knots,
         the columns' units and the penalty (``"all"``). One plain HAL needs ``"all"``: with its tuning
-        fixed, its limits are too narrow. Either costs a cross-validation a fold. With
-        ``smoothness="smooth"``, either chooses everything again.
+        fixed, its limits are too narrow. Retuning costs a cross-validation a fold. With
+        ``smoothness="smooth"`` it chooses everything again, and can double the width.
     missing_covariates : {"raise", "indicator"}, default "raise"
         ``"indicator"`` adjusts for which values are missing. It assumes that a value confounds only
         where it was recorded.
@@ -131,7 +131,7 @@ class HALDoseResponse(Estimator):
         if self.retune and self.retune != "all" and not isinstance(self.penalty, str):
             raise ValueError(
                 f"retune=True chooses the penalty in each refit, but penalty={self.penalty!r} fixes it. "
-                "Use penalty='cv' or 'undersmooth', or retune=False."
+                "Leave out one of the two, or use retune='all' to choose the rest again."
             )
         if self.smoothness == "smooth" and not as_names(self.covariates):
             for name, default in (("penalty", "undersmooth"), ("standardize", True)):
@@ -179,7 +179,7 @@ class HALDoseResponse(Estimator):
                 raise ValueError(
                     f"{table.title(name)} is {values[0]:g} in every row used. A curve needs it to vary."
                 )
-        refuse_determined_dose(x, table.title(self.dose))
+        check_dose_is_free(x, table.title(self.dose))
         warn_of_outliers(x, [table.title(name) for name in (self.dose, *features.sources)])
         binary = table.is_binary(self.outcome, outcome)
         if self.doses is None:

@@ -11,7 +11,7 @@ from ..learners import Likelihood
 from ..learners.hal import quantile_knots
 
 _STIFFNESSES = np.logspace(6, -7, 105)  # For each row: from a straight line to no penalty to speak of.
-_PLAUSIBLE = 2  # How much worse than the best, in deviance, a stiffness may explain the data.
+_PLAUSIBLE = 3.84  # In deviance above the best: the 95% likelihood interval of the stiffness.
 _PILOT_DOF = 4  # The least for the fit whose residuals give the clusters' design effect.
 
 
@@ -47,7 +47,7 @@ def choose_stiffness(
     """The bends' likeliest penalty by REML, and the least plausible one; and each one's degrees of freedom.
 
     ``ridge`` is the other terms' penalty, and ``bends`` is 1 for the bends and 0 for those. With clusters,
-    the evidence for bends is divided by its design effect, or the spline would trace the clusters' own levels.
+    the evidence for bends is divided by its design effect, or the spline would trace their own levels.
     """
     rows, coefs = likelihood.weights.sum(), likelihood.flat_start()
     stiffnesses, best = rows * _STIFFNESSES, len(_STIFFNESSES) // 2

@@ -9,10 +9,10 @@ ENVELOPE = "envelope of bias-widened fits, whose coverage is known from simulati
 
 _SHAPES = {
     "adaptive": "a curve that may bend or jump, but has no feature narrower than the knots' spacing",
-    "smooth": "a smooth curve, with no jump or sharp corner",
+    "smooth": "a smooth curve, with no jump, sharp corner or narrow peak",
 }
 _OTHERWISE = {
-    "adaptive": "If it cannot jump, smoothness='smooth' gives narrower ones.",
+    "adaptive": "If it can only bend gently, smoothness='smooth' often gives narrower ones.",
     "smooth": "If it may have one, use smoothness='adaptive'.",
 }
 _PENALTIES = {"cv": "cross-validated", "undersmooth": "cross-validated and then divided by √log n"}
@@ -41,8 +41,11 @@ def account(options: Any, covariates: Sequence[Hashable], binary: bool, details:
         )
     if smoothness in _SHAPES:
         details += (f"The limits span those of {spanned}.",)
+    else:
+        details += ("The limits of one plain HAL ignore its bias, and can cover less often than stated.",)
     if options.penalty in _PENALTIES or smoothness == "smooth":
-        details += (f"The penalty was chosen {'again in each refit' if options.retune else 'on all rows'}.",)
+        tuned = "The spline's stiffness" if smoothness == "smooth" else "The penalty"
+        details += (f"{tuned} was chosen {'again in each refit' if options.retune else 'on all rows'}.",)
     target = f"{'risk of' if binary else 'mean'} {options.outcome}"
     return Account(
         f"the {target} if everyone received a given value of {options.dose}",

@@ -59,7 +59,7 @@ def test_doses_whose_unit_is_unclear_are_refused(doses, message):
 )
 def test_the_default_grid_has_no_dose_to_warn_of(draw, seed):
     dose = draw(np.random.default_rng(seed))
-    grid = dose_curve(penalty=0.1).estimate(study(len(dose)).assign(dose=dose)).index
+    grid = dose_curve(penalty=0.1).estimate(study(len(dose), seed + 1).assign(dose=dose)).index
     assert len(grid) >= 6
     assert grid.min() <= np.quantile(dose, 0.1) < np.quantile(dose, 0.75) <= grid.max()
 

@@ -52,7 +52,7 @@ def test_stiffness_maximises_the_restricted_likelihood_of_the_mixed_model():
     likelihood = Likelihood(np.vstack([line.T, bends]), y[None], np.ones(80), False)
     (best, least), _ = choose_stiffness(likelihood, 0 * is_bend, is_bend)
     assert deviance(best) == pytest.approx(min(map(deviance, np.logspace(-4, 6, 200))), abs=0.05)
-    assert deviance(least) <= deviance(best) + 2 < deviance(least / 10**0.125)
+    assert deviance(least) <= deviance(best) + 3.84 < deviance(least / 10**0.125)
 
 
 @pytest.mark.parametrize("binary", [False, True])
@@ -175,3 +175,39 @@ def test_the_command_prints_the_assumption(tmp_path, kind, assumed):
     sample().to_csv(tmp_path / "data.csv")
     command = f"dose-response {tmp_path / 'data.csv'} --dose a --outcome y --covariates w --folds 3"
     assert f"The limits assume {assumed}" in run(f"{command} --smoothness {kind}").stdout
+    assert f"Note: The limits assume {assumed}" in run(f"{command} --smoothness {kind} --csv").stderr
+
+
+def test_oversampled_cases_keep_their_evidence_for_a_bend():
+    rng = np.random.default_rng(0)
+    a = rng.uniform(0, 5, 400_000)
+    y = rng.random(len(a)) < expit(-5.5 + np.sin(1.5 * a))
+    kept = np.r_[np.flatnonzero(y), np.flatnonzero(~y)[:2000]]
+    df = pd.DataFrame({"a": a, "y": y, "weight": np.where(y, 1, (~y).sum() / 2000)}).take(kept)
+    found = curve(covariates=[], weights="weight").estimate(df)
+    np.testing.assert_allclose(found, expit(-5.5 + np.sin(1.5 * DOSES)), rtol=0.25)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_a_dose_given_to_whole_clusters_does_not_trace_their_levels(binary):
+    dofs = []
+    for seed in range(4):
+        rng, site = np.random.default_rng(seed), np.arange(1600) // 40
+        a = rng.uniform(0, 5, 40)[site]
+        y = 0.3 * a + rng.normal(size=40)[site] + 0.5 * rng.logistic(size=1600)
+        df = pd.DataFrame({"a": a, "y": y > 0.7 if binary else y, "site": site})
+        fits = [
+            cj.jackknife(curve(covariates=[]), df, folds=3, cluster=cluster).diagnostics["fits"]
+            for cluster in ("site", None)
+        ]
+        dofs.append([own.loc["estimate", "dose_dof"] for own in fits])
+    clustered, ignored = np.mean(dofs, axis=0)
+    assert clustered < 3 < 10 < ignored
+
+
+@pytest.mark.parametrize("smoothness", ["smooth", "adaptive"])
+@pytest.mark.parametrize("formula", ["w ** 2", "w * v"])
+def test_a_dose_computed_from_the_covariates_gets_a_warning(smoothness, formula):
+    df = sample().assign(v=np.linspace(-1, 1, 300)).eval(f"a = {formula}")
+    with pytest.warns(UserWarning, match="'a'.* all but fixed by the covariates"):
+        curve(covariates=["w", "v"], doses=None, smoothness=smoothness).estimate(df)
