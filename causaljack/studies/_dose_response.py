@@ -101,13 +101,12 @@ def _default(dgp: int, seed: int) -> dict[str, Any]:
 
 def run(harness: Harness, runs: int, bootstrap: int | None) -> Report:
     draws = bootstrap or 50
-    fewer = max(runs // 4, min(runs, 2))
     designs: dict[str, tuple[Trial, int]] = {}
     for dgp in _DGPS:
         designs[f"default {dgp}"] = (partial(_default, dgp), runs)
         designs[f"held {dgp}"] = (partial(_penalty_held, dgp), runs)
         designs[f"anew {dgp}"] = (partial(_penalty_anew, dgp), runs)
-        designs[f"rivals {dgp}"] = (partial(_rivals, dgp, draws), fewer)
+        designs[f"rivals {dgp}"] = (partial(_rivals, dgp, draws), runs)
     outcomes = harness.collect(f"dose-response, {_KNOTS} knots, {draws} draws", designs)
     recipes = {str(d): outcomes[f"held {d}"] | outcomes[f"anew {d}"] | outcomes[f"rivals {d}"] for d in _DGPS}
 
@@ -125,10 +124,9 @@ def run(harness: Harness, runs: int, bootstrap: int | None) -> Report:
             columns = {f"DGP {dgp}": _column(recipes[str(dgp)], kind, dgp, rule) for dgp in _DGPS}
             tables[caption] = pd.DataFrame(columns).rename_axis("Method").reset_index()
     notes = [
-        f"n = 500; 20 doses; ± is the Monte Carlo SE. Runs: {runs} for our default and for V = 20, and",
-        f"{fewer} for the other rows. The paper's recipes have {_KNOTS} knots. Each refit chooses its knots",
-        f"anew and keeps the penalty of the full data, unless its row says otherwise. {draws} bootstrap",
-        "draws. The delta method's band takes its correlations from the bootstrap.",
+        f"n = 500; 20 doses; {runs} runs; ± is the Monte Carlo SE. The paper's recipes have {_KNOTS} knots.",
+        "Each refit chooses its knots anew and keeps the penalty of the full data, unless its row says",
+        f"otherwise. {draws} bootstrap draws. The delta method's band takes its correlations from them.",
     ]
     return Report(notes, tables, partial(_draw, recipes))
 
