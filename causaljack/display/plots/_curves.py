@@ -173,8 +173,11 @@ def _draw_limits(ax: Axes, rows: pd.DataFrame, steps: bool, style: dict[str, Any
         lower, upper = rows[_LIMITS[2:] if show.band else _LIMITS[:2]].to_numpy().T
         step: Any = "post" if steps else None
         ax.fill_between(rows["x"], lower, upper, step=step, color=style["color"], alpha=0.16, linewidth=0)
-        if steps:  # the last step has no width
-            ax.vlines(rows["x"].iloc[-1], lower[-1], upper[-1], color=style["color"], alpha=0.16, linewidth=3)
+        if steps:  # The last step has no width, so it gets a strip beside the rest.
+            end = rows["x"].iloc[-1]
+            strip = ax.vlines(end, lower[-1], upper[-1], color=style["color"], alpha=0.16, linewidth=3)
+            strip.set_transform(ax.transData + ScaledTranslation(1.5 / 72, 0, ax.figure.dpi_scale_trans))
+            strip.set_snap(False)
     if show.band and show.pointwise:
         thin: Any = style | {
             "marker": "",
