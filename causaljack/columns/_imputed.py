@@ -34,6 +34,8 @@ def mark_imputed(
 
 
 def _fingerprint(column: "pd.Series[Any]") -> int:
+    if isinstance(column.dtype, pd.ArrowDtype):  # pandas cannot hash every Arrow layout
+        column = pd.Series(column.tolist())
     return crc32(pd.util.hash_pandas_object(column, index=False).to_numpy().tobytes())
 
 
