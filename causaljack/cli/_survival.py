@@ -196,7 +196,7 @@ def _by_arm(propensity: str | None) -> dict[str, float]:
     """Read ``low=0.25,high=0.25``. Anything else is one number or a column's name."""
     from ._analysis import is_number
 
-    pairs = [part.rpartition("=") for part in (propensity or "").split(",")]
+    pairs = [part.rpartition("=") for part in split([propensity or ""])]
     readable = all(arm and is_number(chance) for arm, _, chance in pairs)
     return {arm.strip(): float(chance) for arm, _, chance in pairs} if readable else {}
 
