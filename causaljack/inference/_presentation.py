@@ -95,10 +95,8 @@ class Presentation(Figures):
         for measure, part in parts.items():
             with caught_warnings() as caught, suppress(ValueError):  # nothing to compare, or far too much
                 test = Intervals(part).test(equal=equal)
-                caution, deciding = (
-                    " ".join(text for _, text in caught),
-                    "" if shape == "points" else test.place,
-                )
+                caution = " ".join(text for _, text in caught)
+                deciding = "" if shape == "points" else test.place
                 found.append(display.OverallTest(test.hypothesis, measure, test.p_value, deciding, caution))
         return found
 

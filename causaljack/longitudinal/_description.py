@@ -102,10 +102,10 @@ def _order(cohort: Cohort) -> list[str]:
         for number, own in enumerate(cohort.periods, start=1)
         if own.covariates
     ]
+    if not parts:
+        return []
     shown = "; ".join(parts if len(parts) < 5 else [*parts[:2], "...", parts[-1]])
-    return [f"The time-varying confounders, each taken before its period's treatment, were {shown}."] * bool(
-        parts
-    )
+    return [f"The time-varying confounders, each taken before its period's treatment, were {shown}."]
 
 
 def _is_transposed(cohort: Cohort) -> bool:
