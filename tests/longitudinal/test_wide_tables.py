@@ -69,9 +69,12 @@ def test_a_category_is_its_indicators_and_a_treatment_may_be_words():
     stage = pd.cut(DF.l2, [-9, -0.5, 0.5, 9], labels=["low", "middle", "high"])
     df = DF.assign(stage=stage.astype(object), middle=stage == "middle", high=stage == "high")
     df[["middle", "high"]] = df[["middle", "high"]].astype(float).where(AT_RISK)
-    coded = estimate(df, time_varying=[None, ["middle", "high"]], regimes={"always": 1})
+    with pytest.warns(UserWarning, match=r"Too few .* \('late', 2\)"):
+        coded = estimate(df, time_varying=[None, ["middle", "high"]], regimes={"always": 1, "late": [0, 1]})
     df[["a1", "a2"]] = df[["a1", "a2"]].map({0: "none", 1: "drug"}.get)
-    assert_allclose(estimate(df, time_varying=[[], ["stage"]], regimes={"always": "drug"}), coded)
+    in_words = {"always": "drug", "late": ["none", "drug"]}
+    with pytest.warns(UserWarning, match=r"Too few .* \('late', 2\)"):
+        assert_allclose(estimate(df, time_varying=[[], ["stage"]], regimes=in_words), coded)
     with pytest.raises(ValueError, match=r"'a1' \(treatments\) has the values 'drug', 'none'.*regimes="):
         estimate(df, regimes=None)
 
